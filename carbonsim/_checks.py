@@ -1,0 +1,75 @@
+"""Parameter checks whose messages start with the parameter's name."""
+
+import difflib
+import math
+from collections.abc import Iterable
+from datetime import date, datetime
+from numbers import Integral, Real
+
+from carbonsim.errors import InputError
+
+
+def check_number(
+    name: str,
+    value: object,
+    *,
+    at_least: float = -math.inf,
+    above: float = -math.inf,
+    at_most: float = math.inf,
+) -> None:
+    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+        raise InputError(f"{name} must be a finite number, not {value!r}")
+    number = float(value)
+    if number < at_least:
+        raise InputError(f"{name} must be at least {at_least:g}, not {number:g}")
+    if number <= above:
+        raise InputError(f"{name} must be above {above:g}, not {number:g}")
+    if number > at_most:
+        raise InputError(f"{name} must be at most {at_most:g}, not {number:g}")
+
+
+def check_integer(name: str, value: object, *, at_least: int) -> None:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < at_least:
+        raise InputError(f"{name} must be a whole number, {at_least} or more, not {value!r}")
+
+
+def check_rate(name: str, value: float | None) -> None:
+    """Yearly rates are fractions; a value past 1 is nearly always a percentage."""
+    if value is None:
+        return
+    check_number(name, value)
+    if abs(value) > 1:
+        raise InputError(f"{name} is a fraction a year: for {value:g}% write {value / 100:g}")
+
+
+def check_alpha(alpha: float) -> None:
+    check_number("alpha", alpha, above=0)
+    if alpha > 0.5:
+        raise InputError(
+            f"alpha is the share of outcomes in the tail, at most 0.5, not {alpha:g}: "
+            "for the worst 5% write 0.05"
+        )
+
+
+def check_choice(name: str, value: object, choices: Iterable[str]) -> None:
+    options = list(choices)
+    if value not in options:
+        raise InputError(f"{name} cannot be {value!r}. {suggest(str(value), options)}")
+
+
+def suggest(word: str, choices: Iterable[str]) -> str:
+    options = list(choices)
+    if nearest := difflib.get_close_matches(word, options, n=1):
+        return f"Did you mean {nearest[0]!r}?"
+    return f"Choose from: {', '.join(options)}." if options else "There is nothing to choose from."
+
+
+def as_date(name: str, value: date | str) -> date:
+    if isinstance(value, datetime):
+        return value.date()
+    if isinstance(value, date):
+        return value
+    try:
+        return date.fromisoformat(value)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be a date such as 2027-01-31, not {value!r}") from None

@@ -1,0 +1,36 @@
+"""The errors carbonsim raises on purpose. Each message names the cause."""
+
+import os
+import traceback
+from pathlib import Path
+from typing import Self
+
+_PACKAGE = str(Path(__file__).parent)
+
+
+class CarbonsimError(Exception):
+    """Base of all the errors below."""
+
+
+class InputError(CarbonsimError, ValueError):
+    """A parameter or a file cannot be used as given."""
+
+
+class SolveError(CarbonsimError):
+    """An optimisation or a fit did not reach an answer that can be trusted."""
+
+
+class SimulationError(CarbonsimError):
+    """An agent, instrument or price process gave the engine something it cannot book."""
+
+    @classmethod
+    def from_failure(cls, where: str, failure: Exception) -> Self:
+        """The user's own frames go in the message, which survives the trip from a worker."""
+        frames = traceback.extract_tb(failure.__traceback__)
+        theirs = [frame for frame in frames if not frame.filename.startswith(_PACKAGE + os.sep)]
+        kind = "" if isinstance(failure, CarbonsimError) else f"{type(failure).__name__}: "
+        return cls(f"{where}: {kind}{failure}\n{''.join(traceback.format_list(theirs))}".rstrip())
+
+
+class StrategyError(SimulationError):
+    """A strategy raised, or asked for a position that cannot be held."""
