@@ -1,0 +1,84 @@
+"""Sampling error of statistics over independent paths.
+
+A smooth statistic errs like the mean of its influence values, one per path. Subtracting two
+strategies' influence values on the same paths gives the error of their paired difference.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from carbonsim._arrays import Array
+from carbonsim.risk.measures import cvar, value_at_risk
+
+
+class Interval(NamedTuple):
+    value: float
+    low: float
+    high: float
+
+
+@dataclass(frozen=True)
+class Estimate:
+    value: float
+    influence: Array
+
+    def __sub__(self, other: "Estimate") -> "Estimate":
+        return Estimate(self.value - other.value, self.influence - other.influence)
+
+    def __rmul__(self, factor: float) -> "Estimate":
+        return Estimate(factor * self.value, factor * self.influence)
+
+    def interval(self, confidence: float) -> Interval:
+        paths = self.influence.size
+        if paths < 2:
+            return Interval(self.value, np.nan, np.nan)
+        error = self.influence.std(ddof=1) / np.sqrt(paths)
+        half = float(special.stdtrit(paths - 1, (1 + confidence) / 2) * error)
+        return Interval(self.value, self.value - half, self.value + half)
+
+
+def estimate_mean(values: Array) -> Estimate:
+    return Estimate(float(values.mean()), values)
+
+
+def estimate_std(values: Array) -> Estimate:
+    deviation = float(values.std(ddof=1)) if values.size > 1 else np.nan
+    squares = (values - values.mean()) ** 2
+    return Estimate(deviation, squares / (2 * deviation) if deviation > 0 else squares)
+
+
+def estimate_cvar(results: Array, alpha: float) -> Estimate:
+    excess = np.maximum(-results - value_at_risk(results, alpha), 0.0)
+    return Estimate(cvar(results, alpha), excess / alpha)
+
+
+def estimate_score(results: Array, risk_aversion: float, alpha: float) -> Estimate:
+    mean, tail = estimate_mean(results), estimate_cvar(results, alpha)
+    return (1 - risk_aversion) * mean - risk_aversion * tail
+
+
+def estimate_ratio(numerator: Array, denominator: Array) -> Estimate:
+    """The ratio of two means; NaN when the denominator's is 0."""
+    scale = float(denominator.mean()) or np.nan
+    ratio = float(numerator.mean()) / scale
+    return Estimate(ratio, (numerator - ratio * denominator) / scale)
+
+
+def var_interval(results: Array, alpha: float, confidence: float) -> Interval:
+    """From order statistics, so free of any assumed law. Infinite where the sample ends."""
+    paths = results.size
+    below = special.bdtr(np.arange(paths + 1), paths, alpha)
+    first, last = np.searchsorted(below, [(1 - confidence) / 2, (1 + confidence) / 2])
+    padded = np.concatenate([[-np.inf], np.sort(results), [np.inf]])
+    return Interval(value_at_risk(results, alpha), -padded[last + 1], -padded[first])
+
+
+def chance_interval(hits: int, paths: int, confidence: float) -> Interval:
+    """Clopper and Pearson's interval, which stays honest when nothing was seen."""
+    tail = (1 - confidence) / 2
+    low = special.betaincinv(hits, paths - hits + 1, tail) if hits else 0.0
+    high = special.betaincinv(hits + 1, paths - hits, 1 - tail) if hits < paths else 1.0
+    return Interval(hits / paths, float(low), float(high))

@@ -1,0 +1,51 @@
+"""VaR, CVaR and the mean-CVaR score.
+
+Inputs are results, where more is better. VaR and CVaR are losses, where less is better: they are
+negative when even the tail makes money. `alpha` is the tail share.
+"""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from carbonsim._arrays import Array
+from carbonsim._checks import check_alpha, check_number
+from carbonsim.errors import InputError
+
+
+def value_at_risk(
+    results: ArrayLike, alpha: float = 0.05, weights: ArrayLike | None = None
+) -> float:
+    """The smallest loss that is exceeded with probability at most `alpha`."""
+    check_alpha(alpha)
+    values, chances = _sample(results, weights)
+    order = np.argsort(values)
+    # The slack keeps rounding in the running sum from moving the boundary by one observation.
+    boundary = np.searchsorted(np.cumsum(chances[order]), alpha * (1 + 1e-9), side="right")
+    return float(-values[order[boundary]])
+
+
+def cvar(results: ArrayLike, alpha: float = 0.05, weights: ArrayLike | None = None) -> float:
+    """The mean loss over the worst `alpha` share, splitting the observation on the boundary."""
+    threshold = value_at_risk(results, alpha, weights)
+    values, chances = _sample(results, weights)
+    return threshold + float(np.sum(chances * np.maximum(-values - threshold, 0.0))) / alpha
+
+
+def mean_cvar(
+    results: ArrayLike, risk_aversion: float, alpha: float = 0.05, weights: ArrayLike | None = None
+) -> float:
+    """(1 - risk_aversion) * mean - risk_aversion * CVaR. More is better."""
+    check_number("risk_aversion", risk_aversion, at_least=0, at_most=1)
+    values, chances = _sample(results, weights)
+    mean = float(np.sum(chances * values))
+    return (1 - risk_aversion) * mean - risk_aversion * cvar(results, alpha, weights)
+
+
+def _sample(results: ArrayLike, weights: ArrayLike | None) -> tuple[Array, Array]:
+    values = np.asarray(results, dtype=float)
+    if values.ndim != 1 or not values.size or not np.isfinite(values).all():
+        raise InputError("results must be a non-empty, one-dimensional list of finite numbers")
+    chances = np.ones(values.size) if weights is None else np.asarray(weights, dtype=float)
+    if chances.shape != values.shape or (chances < 0).any() or not 0 < chances.sum() < np.inf:
+        raise InputError("weights must be one finite, non-negative number per result, not all 0")
+    return values, chances / chances.sum()
