@@ -1,0 +1,1 @@
+"""Things that can be traded: a price and a payoff each."""

@@ -1,0 +1,70 @@
+"""What an instrument is. The ledger knows instruments through this interface alone."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from datetime import date
+from typing import ClassVar
+
+from carbonsim._arrays import Array, PerPath
+from carbonsim.markets.quotes import Quotes
+from carbonsim.markets.rules import ALLOWANCE
+
+_SHIFT = 1e-4
+
+
+class Instrument(ABC):
+    """The terms of a contract, with no paths of its own.
+
+    Subclass it as a frozen dataclass: positions are keyed by instrument, so two with the same terms
+    must be equal. Give it a field `expiry` if it expires, and `asset` unless it is on the EUA.
+    """
+
+    kind: ClassVar[str] = "other"
+    """Selects the trading costs, and names the part of the result that its cash goes to."""
+    margined: ClassVar[bool] = False
+    """True if nothing is paid up front and changes in price are settled daily, as for a future."""
+    shortable: ClassVar[bool] = True
+
+    @abstractmethod
+    def price(self, market: Quotes) -> PerPath:
+        """Today's mid price per unit, before expiry."""
+
+    def payoff(self, market: Quotes) -> PerPath:
+        """What a unit is worth at expiry. For a margined instrument, its final price."""
+        return self.price(market)
+
+    def delivery(self, market: Quotes) -> Mapping["Instrument", PerPath]:
+        """What a unit turns into at expiry, paid for at the mid price. Nothing, if cash-settled."""
+        return {}
+
+    def margin(self, market: Quotes) -> PerPath:
+        """Collateral per unit: on any position if margined, otherwise on short ones."""
+        return 0.0
+
+    def delta(self, market: Quotes) -> PerPath:
+        """Change in price per euro of the spot, with the whole curve moving along."""
+        asset = asset_of(self)
+        up, down = (self.price(market.shifted(asset, size)) for size in (_SHIFT, -_SHIFT))
+        return (up - down) / (2 * _SHIFT * market.shift_unit(asset))
+
+
+# `asset` and `expiry` are read here and not declared on the base class, where a default would leak
+# into the field order and defaults of every dataclass that derives from it.
+def asset_of(instrument: Instrument) -> str:
+    return getattr(instrument, "asset", ALLOWANCE)
+
+
+def expiry_of(instrument: Instrument) -> date | None:
+    return getattr(instrument, "expiry", None)
+
+
+def has_expired(instrument: Instrument, today: date) -> bool:
+    """Contracts settle before trading opens on their expiry date, or on the next trading day."""
+    expiry = expiry_of(instrument)
+    return expiry is not None and expiry <= today
+
+
+def mid_price(instrument: Instrument, market: Quotes) -> Array:
+    """The price, or the payoff once expired, checked and worked out once a day."""
+    value = instrument.payoff if has_expired(instrument, market.date) else instrument.price
+    return market.remember(instrument, value)

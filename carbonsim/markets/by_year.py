@@ -1,0 +1,33 @@
+"""Values that change with the year."""
+
+from collections.abc import Mapping
+from typing import TypeAlias, TypeVar
+
+from carbonsim._checks import check_integer, check_number
+from carbonsim.errors import InputError
+
+T = TypeVar("T")
+ByYear: TypeAlias = T | Mapping[int, T]
+"""One value for all years, or {year: value} with each value holding until the next year listed."""
+
+
+def in_year(name: str, schedule: ByYear[T], year: int) -> T:
+    if not isinstance(schedule, Mapping):
+        return schedule
+    earlier = [listed for listed in schedule if listed <= year]
+    if not earlier:
+        raise InputError(f"{name} has no value for {year}: list that year or an earlier one")
+    return schedule[max(earlier)]
+
+
+def listed_values(name: str, schedule: ByYear[T]) -> list[T]:
+    if not isinstance(schedule, Mapping):
+        return [schedule]
+    for year in schedule:
+        check_integer(f"{name}: each year", year, at_least=1900)
+    return list(schedule.values())
+
+
+def check_amounts(name: str, schedule: ByYear[float], at_most: float = float("inf")) -> None:
+    for value in listed_values(name, schedule):
+        check_number(name, value, at_least=0, at_most=at_most)

@@ -1,0 +1,54 @@
+"""The cost of carry, which shapes the futures curve."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from carbonsim._arrays import PerPath
+from carbonsim._checks import check_number, check_rate
+from carbonsim.markets.processes import reverting_variance
+
+
+@dataclass(frozen=True, kw_only=True)
+class Carry:
+    """A yearly carry that reverts to `mean` (by default the market's rate) and may be negative.
+
+    The spot drifts by the carry of the day and a future is the expected spot, as in Gibson and
+    Schwartz (1990). So futures are fair at every maturity, and meet the spot at expiry.
+    """
+
+    mean: float | None = None
+    start: float | None = None
+    volatility: float = 0.0
+    reversion: float = 2.0
+
+    def __post_init__(self) -> None:
+        check_rate("mean", self.mean)
+        check_rate("start", self.start)
+        check_number("volatility", self.volatility, at_least=0, at_most=1)
+        check_number("reversion", self.reversion, at_least=0.001)
+
+    def level(self, rate: float) -> float:
+        return rate if self.mean is None else self.mean
+
+    def initial(self, rate: float) -> float:
+        return self.level(rate) if self.start is None else self.start
+
+    def step(
+        self, carry: PerPath, dt: float, rate: float, rng: np.random.Generator, paths: int
+    ) -> PerPath:
+        memory = math.exp(-self.reversion * dt)
+        expected = memory * carry + (1 - memory) * self.level(rate)
+        if self.volatility == 0:
+            return expected
+        deviation = math.sqrt(reverting_variance(self.volatility, self.reversion, dt))
+        return expected + deviation * rng.standard_normal(paths)
+
+    def growth(self, carry: PerPath, years: float, rate: float) -> PerPath:
+        """log(future / spot) for delivery in `years`, when today's carry is `carry`."""
+        duration = -math.expm1(-self.reversion * years) / self.reversion
+        convexity = (self.volatility / self.reversion) ** 2 * (
+            (years - duration) / 2 - self.reversion * duration**2 / 4
+        )
+        return duration * carry + ((years - duration) * self.level(rate) + convexity)

@@ -1,0 +1,137 @@
+"""A market: the assets, how they move together, and the rate of interest."""
+
+import copy
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass, field, replace
+
+import numpy as np
+
+from carbonsim._arrays import Array
+from carbonsim._checks import check_choice, check_number, check_rate, suggest
+from carbonsim.errors import InputError
+from carbonsim.markets.asset import Asset, Costs
+from carbonsim.markets.bootstrap import Bootstrap
+from carbonsim.markets.process import PriceProcess
+from carbonsim.markets.rules import ALLOWANCE, OFFSET
+
+
+@dataclass(frozen=True, eq=False)
+class Market:
+    """The law of prices. It holds no paths, so one market serves any number of runs.
+
+    `assets` maps names to an Asset, or to a bare process for one that trades free of cost.
+    "eua" is the allowance and "cer" the offset; the power plant looks for "power" and "gas".
+    """
+
+    assets: Mapping[str, Asset | PriceProcess]
+    _: KW_ONLY
+    rate: float = 0.0
+    """The risk-free rate, continuously compounded. It discounts all results."""
+    correlations: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
+    """Of the daily shocks, such as {"eua": {"gas": 0.6}}. Pairs not listed are independent."""
+
+    def __post_init__(self) -> None:
+        check_rate("rate", self.rate)
+        assets = {
+            name: asset if isinstance(asset, Asset) else Asset(asset)
+            for name, asset in self.assets.items()
+        }
+        object.__setattr__(self, "assets", assets)
+        if ALLOWANCE not in assets:
+            raise InputError(f'assets must include the allowance, named "{ALLOWANCE}"')
+        for name, asset in assets.items():
+            leaders = [other for other in assets if other != name and not assets[other].follows]
+            for leader in asset.follows:
+                check_choice(f"assets.{name}.follows", leader, leaders)
+        self._check_bootstraps()
+        self.shock_loadings()
+
+    def asset(self, name: str) -> Asset:
+        if name not in self.assets:
+            raise InputError(f"the market has no asset {name!r}. {suggest(name, self.assets)}")
+        asset = self.assets[name]
+        assert isinstance(asset, Asset)
+        return asset
+
+    def costs(self, asset: str, kind: str) -> Costs:
+        terms = self.asset(asset)
+        return terms.costs_by_kind.get(kind, terms.costs)
+
+    def is_storable(self, asset: str) -> bool:
+        storable = self.asset(asset).storable
+        return asset in (ALLOWANCE, OFFSET) if storable is None else storable
+
+    def is_positive(self, asset: str) -> bool:
+        terms = self.asset(asset)
+        return terms.process.positive and all(
+            weight >= 0 and self.is_positive(leader) for leader, weight in terms.follows.items()
+        )
+
+    def with_process(self, asset: str, process: PriceProcess) -> "Market":
+        """A copy in which `asset` follows another process, on the same trading terms."""
+        changed = replace(self.asset(asset), process=process)
+        return replace(self, assets={**self.assets, asset: changed})
+
+    def without_drift(self) -> "Market":
+        """The market under the pricing measure: this very one if no process sets a drift."""
+        market = self
+        for name in self.assets:
+            if self.asset(name).process.drift is not None:
+                process = copy.copy(self.asset(name).process)
+                object.__setattr__(process, "drift", None)
+                market = market.with_process(name, process)
+        return market
+
+    def shock_loadings(self) -> Array:
+        """Lower triangular L with L L' the correlation matrix, in the order of `assets`.
+
+        Written out because perfect correlation, which is allowed, stops numpy's Cholesky.
+        """
+        matrix = self._correlation_matrix()
+        loadings = np.zeros_like(matrix)
+        for column in range(len(matrix)):
+            rest = matrix[column:, column] - loadings[column:] @ loadings[column]
+            if rest[0] > 1e-12:
+                loadings[column:, column] = rest / np.sqrt(rest[0])
+        if not np.allclose(loadings @ loadings.T, matrix, rtol=0, atol=1e-6):
+            raise InputError(
+                "correlations contradict each other: their matrix is not positive semi-definite "
+                f"(least eigenvalue {np.linalg.eigvalsh(matrix)[0]:.3g})"
+            )
+        return loadings
+
+    def _correlation_matrix(self) -> Array:
+        names = list(self.assets)
+        matrix = np.eye(len(names))
+        given: dict[frozenset[str], float] = {}
+        for first, row in self.correlations.items():
+            check_choice("correlations: an asset", first, names)
+            if not isinstance(row, Mapping):
+                raise InputError(f'correlations.{first} must be a table such as {{"gas": 0.6}}')
+            for second, value in row.items():
+                key = f"correlations.{first}.{second}"
+                check_choice(f"correlations.{first}: an asset", second, names)
+                check_number(key, value, at_least=1 if first == second else -1, at_most=1)
+                if given.setdefault(frozenset((first, second)), value) != value:
+                    raise InputError(f"{key} differs from correlations.{second}.{first}")
+                for name in (first, second):
+                    if value and first != second and not self.asset(name).process.uses_shock:
+                        raise InputError(
+                            f"{key} cannot apply, as the process of {name} draws its own moves: "
+                            "remove it, or bootstrap both assets over the same dates"
+                        )
+                i, j = names.index(first), names.index(second)
+                matrix[i, j] = matrix[j, i] = value
+        return matrix
+
+    def _check_bootstraps(self) -> None:
+        layouts = {
+            name: (len(process.history), process.block_days)
+            for name in self.assets
+            if isinstance(process := self.asset(name).process, Bootstrap)
+        }
+        if len(set(layouts.values())) > 1:
+            raise InputError(
+                f"assets {', '.join(layouts)} are bootstrapped together, so their histories must "
+                "cover the same dates and their block_days be equal"
+            )

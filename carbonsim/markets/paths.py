@@ -1,0 +1,65 @@
+"""Steps a market through a timeline. A day's prices do not exist until that day."""
+
+from collections.abc import Iterator
+
+from carbonsim._arrays import Array, PerPath, per_path, read_only
+from carbonsim._streams import Streams
+from carbonsim.errors import SimulationError
+from carbonsim.markets.market import Market
+from carbonsim.markets.process import Move, State
+from carbonsim.markets.quotes import Quotes
+from carbonsim.markets.timeline import Timeline
+
+
+def simulate_quotes(
+    market: Market, timeline: Timeline, paths: int, streams: Streams
+) -> Iterator[Quotes]:
+    assets = {name: market.asset(name) for name in market.assets}
+    own_rng = {
+        name: streams.generator("process", asset.process.stream or name)
+        for name, asset in assets.items()
+    }
+    carry_rng = {name: streams.generator("carry", name) for name in assets}
+    shocks = _correlated_shocks(market, paths, streams)
+    states = {name: asset.process.start(paths) for name, asset in assets.items()}
+    carries: dict[str, PerPath] = {n: a.carry.initial(market.rate) for n, a in assets.items()}
+    for day, today in enumerate(timeline.dates):
+        if day:
+            dt = timeline.times[day] - timeline.times[day - 1]
+            states, carries = dict(states), dict(carries)
+            for (name, asset), shock in zip(assets.items(), next(shocks), strict=True):
+                drift, carry = asset.process.drift, carries[name]
+                growth = asset.carry.growth(carry, dt, market.rate) if drift is None else drift * dt
+                move = Move(dt, growth, shock, own_rng[name])
+                states[name] = asset.process.step(dict(states[name]), move)
+                carries[name] = asset.carry.step(carry, dt, market.rate, carry_rng[name], paths)
+        for name, state in states.items():
+            try:
+                _check_price(state, paths)
+            except ValueError as problem:
+                raise SimulationError(f"on {today}, the process of {name} gave {problem}") from None
+        yield Quotes(market, timeline, day, paths, states, carries)
+
+
+def _correlated_shocks(market: Market, paths: int, streams: Streams) -> Iterator[list[Array]]:
+    """Each asset draws from its own stream, so adding one at the end moves no other."""
+    generators = [streams.generator("shock", name) for name in market.assets]
+    rows = [
+        [(column, weight) for column, weight in enumerate(row.tolist()) if weight]
+        for row in market.shock_loadings()
+    ]
+    while True:
+        draws = [generator.standard_normal(paths) for generator in generators]
+        shocks = []
+        for (column, weight), *rest in rows:
+            shock = draws[column] if weight == 1 else weight * draws[column]
+            for column, weight in rest:
+                shock = shock + weight * draws[column]
+            shocks.append(shock)
+        yield shocks
+
+
+def _check_price(state: State, paths: int) -> None:
+    if not isinstance(state, dict) or "price" not in state:
+        raise ValueError('something other than a dict with a "price"')
+    state["price"] = read_only(per_path(state["price"], paths))
