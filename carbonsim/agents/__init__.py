@@ -1,0 +1,1 @@
+"""Firms: what they emit and earn, their books, and their compliance."""

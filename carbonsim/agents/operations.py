@@ -1,0 +1,90 @@
+"""A firm's production, which is the same whatever it trades."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from carbonsim._arrays import Array, per_path, read_only
+from carbonsim._streams import Streams
+from carbonsim.agents.account import Account
+from carbonsim.agents.emitter import Emitter
+from carbonsim.agents.outlook import Outlook
+from carbonsim.errors import SimulationError
+from carbonsim.markets.market import Market
+from carbonsim.markets.paths import simulate_quotes
+from carbonsim.markets.quotes import Quotes
+from carbonsim.markets.timeline import Timeline
+from carbonsim.strategies.preparation import ScenarioDay
+from carbonsim.strategies.terms import Terms
+
+
+def operate(name: str, firm: Emitter, market: Quotes) -> tuple[Array, Array]:
+    """`firm.operate`, checked."""
+    where = f"agent {name!r} on {market.date}"
+    try:
+        output = firm.operate(market)
+    except Exception as failure:
+        raise SimulationError.from_failure(where, failure) from failure
+    try:
+        if not isinstance(output, tuple) or len(output) != 2:
+            raise ValueError("something other than the pair (emissions, cash)")
+        emissions, cash = per_path(output[0], market.paths), per_path(output[1], market.paths)
+        if emissions.min() < 0:
+            raise ValueError("negative emissions")
+    except ValueError as problem:
+        raise SimulationError(f"{where}: operate returned {problem}") from None
+    return emissions, cash
+
+
+def simulate_scenarios(
+    name: str, agent: Emitter, market: Market, timeline: Timeline, streams: Streams, paths: int
+) -> Iterator[ScenarioDay]:
+    firm = agent.working_copy(streams.generator("agent", name))
+    idle = read_only(np.zeros(paths))
+    for quotes in simulate_quotes(market, timeline, paths, streams):
+        running = quotes.day < timeline.operating_days
+        yield ScenarioDay(quotes, *(operate(name, firm, quotes) if running else (idle, idle)))
+
+
+class Operations:
+    """Runs the firm day by day, and keeps what all its desks share."""
+
+    def __init__(self, name: str, firm: Emitter, terms: Terms, timeline: Timeline, paths: int):
+        self.name, self.terms, self.timeline = name, terms, timeline
+        self._firm = firm
+        self._forecasts: dict[tuple[Outlook, int, str | None], Array] = {}
+        self.emitted = {
+            year: read_only(np.full(paths, float(terms.opening_emissions.get(year, 0.0))))
+            for year in terms.years
+        }
+        self.earned_today: Array | None = None
+        """The present value of today's operating cash; None once operations have ended."""
+        self.without_ets = Account(terms, paths)
+        """The firm's account had carbon cost nothing: the yardstick for the cost of carbon."""
+
+    def step(self, market: Quotes) -> None:
+        self._forecasts.clear()
+        self.without_ets.accrue(market)
+        self.earned_today = None
+        if market.day < self.timeline.operating_days:
+            emissions, cash = operate(self.name, self._firm, market)
+            year = market.date.year
+            self.emitted[year] = read_only(self.emitted[year] + emissions)
+            self.earned_today = market.discount * cash
+            self.without_ets.credit("operations", self.earned_today)
+        self.without_ets.close(market)
+
+    def forecast(self, outlook: Outlook, market: Quotes, year: int, asset: str | None) -> Array:
+        """Expected emissions in the rest of `year`, or given an `asset` the delta to it."""
+        key = (outlook, year, asset)
+        if key not in self._forecasts:
+            days = self.timeline.operating_days_in(year, after=market.day)
+            state = self._firm.state(market.paths)
+            if not days:
+                value: object = 0.0
+            elif asset is None:
+                value = outlook.emissions(market, state, days)
+            else:
+                value = outlook.delta(market, state, days, asset)
+            self._forecasts[key] = read_only(per_path(value, market.paths))
+        return self._forecasts[key]

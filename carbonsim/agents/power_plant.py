@@ -1,0 +1,38 @@
+"""A thermal power plant."""
+
+from dataclasses import dataclass
+
+from carbonsim._arrays import Array
+from carbonsim._checks import check_number
+from carbonsim.agents.emitter import Emitter
+from carbonsim.markets.quotes import Quotes
+from carbonsim.markets.rules import ALLOWANCE
+
+
+@dataclass(kw_only=True, eq=False)
+class PowerPlant(Emitter):
+    """Runs at full load on each trading day whose clean spark spread is positive."""
+
+    capacity: float
+    """MWh of power a day."""
+    efficiency: float = 0.55
+    emission_factor: float = 0.2014
+    """Tonnes per MWh of fuel; the default is natural gas."""
+    variable_cost: float = 0.0
+    """Euros per MWh of power, besides fuel and carbon."""
+    fuel: str = "gas"
+    power: str = "power"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_number("capacity", self.capacity, at_least=0)
+        check_number("efficiency", self.efficiency, above=0, at_most=1)
+        check_number("emission_factor", self.emission_factor, at_least=0)
+        check_number("variable_cost", self.variable_cost, at_least=0)
+
+    def operate(self, market: Quotes) -> tuple[Array, Array]:
+        intensity = self.emission_factor / self.efficiency
+        spread = market.spot(self.power) - market.spot(self.fuel) / self.efficiency
+        spread -= self.variable_cost
+        output = self.capacity * (spread > intensity * market.spot(ALLOWANCE)).astype(float)
+        return intensity * output, output * spread

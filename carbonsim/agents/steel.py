@@ -1,0 +1,86 @@
+"""A steel company."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from carbonsim._arrays import Array
+from carbonsim._checks import check_number
+from carbonsim.agents.emitter import Emitter
+from carbonsim.agents.outlook import Outlook
+from carbonsim.agents.product import Product
+from carbonsim.agents.steel_outlook import SteelOutlook
+from carbonsim.errors import InputError
+from carbonsim.markets.market import Market
+from carbonsim.markets.processes import GBM, check_volatility, reverting_variance
+from carbonsim.markets.quotes import Quotes
+from carbonsim.markets.rules import ALLOWANCE, Rules
+from carbonsim.markets.timeline import Timeline
+
+
+@dataclass(kw_only=True, eq=False)
+class SteelCompany(Emitter):
+    """Makes `products` to order. One business cycle, apart from prices, moves all their demand.
+
+    The log of the cycle is Ornstein-Uhlenbeck, and its mean is 1 on every date. `allocation` is the
+    amount before the rules phase it out.
+    """
+
+    products: Mapping[str, Product]
+    demand_volatility: float = 0.0
+    demand_reversion: float = 1.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        products = self.products.values() if isinstance(self.products, Mapping) else ()
+        if not products or not all(isinstance(product, Product) for product in products):
+            raise InputError("products must map one or more names to a Product each")
+        check_volatility("demand_volatility", self.demand_volatility)
+        check_number("demand_reversion", self.demand_reversion, at_least=0)
+
+    def free_allocation(self, year: int, rules: Rules) -> float:
+        return super().free_allocation(year, rules) * rules.allocation_kept_in(year)
+
+    def operate(self, market: Quotes) -> tuple[Array, Array]:
+        demand = self._step_demand(market)
+        carbon = market.spot(ALLOWANCE)
+        emissions, cash = np.zeros(market.paths), np.zeros(market.paths)
+        for product in self.products.values():
+            share = product.share_filled(carbon)
+            made = (product.demand * market.share_of_year) * demand
+            if product.capacity is not None:
+                np.minimum(made, product.capacity * market.share_of_year, out=made)
+            made *= share
+            emissions += product.intensity * made
+            share *= -product.cost_rise / 2
+            share += product.margin
+            made *= share
+            cash += made
+        return emissions, cash
+
+    def outlook(self, belief: Market, timeline: Timeline) -> Outlook | None:
+        asset = belief.asset(ALLOWANCE)
+        # A subclass that changes the physics must not inherit forecasts of the old ones.
+        same_physics = type(self).operate is SteelCompany.operate
+        if not same_physics or type(asset.process) is not GBM or asset.follows:
+            return None
+        return SteelOutlook(
+            list(self.products.values()),
+            self.demand_volatility,
+            self.demand_reversion,
+            asset.process,
+            timeline,
+        )
+
+    def _step_demand(self, market: Quotes) -> Array:
+        volatility, reversion = self.demand_volatility, self.demand_reversion
+        if market.day == 0:
+            self.cycle, self._years = np.zeros(market.paths), 0.0
+        elif volatility:
+            shock = self.rng.standard_normal(market.paths)
+            shock *= math.sqrt(reverting_variance(volatility, reversion, market.dt))
+            self.cycle = math.exp(-reversion * market.dt) * self.cycle + shock
+            self._years += market.dt
+        return np.exp(self.cycle - reverting_variance(volatility, reversion, self._years) / 2)

@@ -1,0 +1,1 @@
+"""Trading rules, and the view of the world they are given."""

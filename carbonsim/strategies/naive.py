@@ -1,0 +1,69 @@
+"""Buying allowances with no thought for the price."""
+
+from dataclasses import KW_ONLY, dataclass
+from typing import Literal, get_args
+
+import numpy as np
+
+from carbonsim._arrays import PerPath
+from carbonsim._checks import check_choice
+from carbonsim.markets.market import Market
+from carbonsim.strategies.base import Strategy
+from carbonsim.strategies.view import Targets, View
+
+When = Literal["deadline", "emitted", "start"]
+
+
+@dataclass
+class NaiveBuyer(Strategy):
+    """Buys spot and never sells. At each deadline it buys whatever is still missing.
+
+    - "deadline": nothing before then.
+    - "emitted": each day's emissions, once the year's free allocation is used up.
+    - "start": all expected emissions less all free allocation, on the first day. Where banking
+      ends, it buys up to there, and again the day after.
+    """
+
+    when: When = "deadline"
+    _: KW_ONLY
+    belief: Market | None = None
+
+    def __post_init__(self) -> None:
+        check_choice("when", self.when, get_args(When))
+
+    def decide(self, view: View) -> Targets | None:
+        targets = view.top_up()
+        if self.when == "emitted":
+            need = _need(view, [y for y in view.bankable_years if y <= view.date.year])
+        elif self.when == "start" and _begins_banking_period(view):
+            need = _need(view, view.bankable_years, with_forecast=True)
+        else:
+            return targets
+        held = targets.get(view.allowance, view.position(view.allowance))
+        return targets | {view.allowance: np.maximum(held, need)}
+
+
+def _need(view: View, years: list[int], with_forecast: bool = False) -> PerPath:
+    """The holding that, with the allocation to come, covers `years`."""
+    need: PerPath = 0.0
+    for year in years:
+        need = need + view.owed(year)
+        future: PerPath = 0.0
+        if with_forecast:
+            future = view.expected_emissions(year)
+            need = need + future
+        if np.any(share := view.offset_share(year)):
+            need = need - share * (view.emitted(year) + future)
+        if allocation := view.allocation_to_come(year):
+            need = need - allocation
+    if years and not view.timeline.rules.banking_in(years[-1]):
+        need = need + view.locked_allowances
+    return need
+
+
+def _begins_banking_period(view: View) -> bool:
+    timeline = view.timeline
+    return view.day == 0 or any(
+        timeline.settlement_day(year) == view.day - 1 and not timeline.rules.banking_in(year)
+        for year in view.terms.years
+    )

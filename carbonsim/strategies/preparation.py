@@ -1,0 +1,33 @@
+"""What a strategy may use while it prepares."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from carbonsim._arrays import Array
+from carbonsim.markets.market import Market
+from carbonsim.markets.quotes import Quotes
+from carbonsim.markets.timeline import Timeline
+from carbonsim.strategies.terms import Terms
+
+
+class ScenarioDay(NamedTuple):
+    """One day of the planning scenarios: the market, and what the firm emits and earns in it."""
+
+    market: Quotes
+    emissions: Array
+    cash: Array
+
+
+@dataclass(frozen=True)
+class Preparation:
+    belief: Market
+    timeline: Timeline
+    terms: Terms
+    risk_aversion: float
+    alpha: float
+    rng: np.random.Generator
+    scenarios: Callable[[int], Iterator[ScenarioDay]]
+    """Steps that many scenarios, drawn from the belief and apart from the paths that are scored."""

@@ -1,0 +1,144 @@
+"""What a strategy sees when it decides."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from datetime import date
+from typing import TypeAlias
+
+import numpy as np
+
+from carbonsim._arrays import Array, PerPath
+from carbonsim.instruments.base import Instrument, mid_price
+from carbonsim.markets.quotes import Quotes
+from carbonsim.markets.timeline import Timeline
+from carbonsim.strategies.terms import Terms
+
+Targets: TypeAlias = Mapping[Instrument, PerPath]
+
+
+class View(ABC):
+    """Today, after expiries, allocation and production, and before surrender.
+
+    Amounts are read-only arrays over paths, in tonnes and euros.
+    """
+
+    market: Quotes
+    timeline: Timeline
+    terms: Terms
+    rng: np.random.Generator
+    """The strategy's own random stream."""
+
+    @property
+    def date(self) -> date:
+        return self.market.date
+
+    @property
+    def day(self) -> int:
+        """Trading days since the first."""
+        return self.market.day
+
+    @property
+    def allowance(self) -> Instrument:
+        return self.terms.allowance
+
+    @property
+    @abstractmethod
+    def positions(self) -> Mapping[Instrument, Array]: ...
+
+    @abstractmethod
+    def position(self, instrument: Instrument) -> Array: ...
+
+    def price(self, instrument: Instrument) -> Array:
+        return mid_price(instrument, self.market)
+
+    @property
+    @abstractmethod
+    def cash(self) -> Array:
+        """The balance, including what is posted as margin."""
+
+    @abstractmethod
+    def history(self, asset: str) -> Array:
+        """Spot prices by day and path: up to `lookback` past days, and today in the last row."""
+
+    @abstractmethod
+    def emitted(self, year: int) -> Array:
+        """The emissions of `year` so far."""
+
+    @abstractmethod
+    def owed(self, year: int) -> Array:
+        """Those emissions and any shortfall carried into the year; 0 once its deadline is past."""
+
+    @abstractmethod
+    def expected_emissions(self, year: int) -> Array:
+        """What the rest of `year` is expected to add, from tomorrow on."""
+
+    @abstractmethod
+    def delta(self, asset: str, year: int) -> Array:
+        """Euros that the rest of `year`'s operation, net of carbon, gains per euro on the spot.
+
+        The asset's whole curve moves with its spot, and so do prices that follow it.
+        """
+
+    @property
+    @abstractmethod
+    def due_year(self) -> int | None:
+        """The year whose emissions are surrendered for tonight, if any."""
+
+    @property
+    @abstractmethod
+    def locked_allowances(self) -> Array:
+        """Allowances held from the new allocation that may not be borrowed for last year."""
+
+    @property
+    def open_years(self) -> list[int]:
+        """The years, past and to come, whose deadline has not gone by."""
+        return [y for y in self.terms.years if self.timeline.settlement_day(y) >= self.day]
+
+    @property
+    def bankable_years(self) -> list[int]:
+        """The open years that an allowance bought today can still be used for."""
+        years = []
+        for year in self.open_years:
+            years.append(year)
+            if not self.timeline.rules.banking_in(year):
+                break
+        return years
+
+    def allocation_to_come(self, year: int) -> float:
+        arrives = self.timeline.allocation_days.get(year, -1)
+        return self.terms.allocation[year] if arrives > self.day else 0.0
+
+    def offset_share(self, year: int) -> PerPath:
+        """The share of the year's emissions worth covering with offsets, at today's prices."""
+        return offset_share(self.terms, self.timeline, self.market, year)
+
+    def surrender_minimum(self) -> dict[Instrument, Array]:
+        """The least that meets tonight's surrender, using offsets where they are cheaper.
+
+        Empty on other days.
+        """
+        year, offset = self.due_year, self.terms.offset
+        if year is None:
+            return {}
+        allowances = self.owed(year) + self.locked_allowances
+        limit = self.timeline.rules.offset_limit_in(year)
+        if offset is None or limit == 0:
+            return {self.allowance: allowances}
+        wanted = self.offset_share(year) * self.emitted(year)
+        offsets = np.maximum(self.position(offset), wanted)
+        used = np.minimum(offsets, limit * self.emitted(year))
+        return {self.allowance: allowances - used, offset: offsets}
+
+    def top_up(self) -> dict[Instrument, Array]:
+        """Targets that buy whatever tonight's surrender lacks, and sell nothing."""
+        return {
+            instrument: np.maximum(least, self.position(instrument))
+            for instrument, least in self.surrender_minimum().items()
+        }
+
+
+def offset_share(terms: Terms, timeline: Timeline, market: Quotes, year: int) -> PerPath:
+    limit = timeline.rules.offset_limit_in(year)
+    if terms.offset is None or limit == 0:
+        return 0.0
+    return limit * (mid_price(terms.offset, market) < mid_price(terms.allowance, market))
