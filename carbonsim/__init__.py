@@ -1,0 +1,9 @@
+"""Monte Carlo tournaments of hedging strategies under the EU Emissions Trading System.
+
+The public names are listed in `__init__.pyi`. They load on first use, so the command line starts
+without the numerical stack.
+"""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

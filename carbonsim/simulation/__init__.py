@@ -1,0 +1,1 @@
+"""The Mesa model, tournaments, their results, and experiment files."""

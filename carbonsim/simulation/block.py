@@ -1,0 +1,44 @@
+"""Runs one block of paths from the first day to the last."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TypeAlias
+
+from threadpoolctl import threadpool_limits
+
+from carbonsim._arrays import Array
+from carbonsim._streams import Streams
+from carbonsim.markets.market import Market
+from carbonsim.markets.timeline import Timeline
+from carbonsim.simulation.entrant import Entrant
+from carbonsim.simulation.model import CarbonModel
+from carbonsim.simulation.recorder import Record, Recorder
+
+Columns: TypeAlias = dict[tuple[str, str], dict[str, Array]]
+"""Named values over paths, by agent and strategy."""
+
+
+@dataclass(frozen=True)
+class Block:
+    figures: Columns
+    parts: Columns
+    record: Record | None
+    """Only the first block keeps one."""
+
+
+def run_block(
+    market: Market, timeline: Timeline, entrants: Sequence[Entrant], paths: int, streams: Streams
+) -> Block:
+    recorder = Recorder() if streams.block == 0 else None
+    figures: Columns = {}
+    parts: Columns = {}
+    with threadpool_limits(1):
+        model = CarbonModel(market, timeline, entrants, paths, streams)
+        for _ in timeline.dates:
+            model.step()
+            if recorder:
+                recorder.collect(model)
+        for agent, firm in model.firms.items():
+            for strategy, desk in firm.desks.items():
+                figures[agent, strategy], parts[agent, strategy] = desk.outcome()
+    return Block(figures, parts, recorder.finish() if recorder else None)
