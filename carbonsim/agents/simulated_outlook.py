@@ -33,9 +33,9 @@ class _Period:
     days: range
     market: Quotes
     state: dict[str, Array]
-    totals: dict[str | None, Array]
+    totals: Mapping[str | None, Array]
     """Over the whole stretch: emissions, and by asset the present value gained per unit shift."""
-    after_middle: dict[str | None, Array]
+    after_middle: Mapping[str | None, Array]
 
 
 @dataclass

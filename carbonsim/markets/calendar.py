@@ -9,7 +9,7 @@ from dateutil.easter import easter
 from carbonsim._checks import as_date
 
 DAYS_A_YEAR = 365.0
-TRADING_DAYS_A_YEAR = 255.5
+TRADING_DAYS_A_YEAR = 256.0
 """The long-run average of the default calendar; it annualises per-day parameters."""
 
 

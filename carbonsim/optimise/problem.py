@@ -73,7 +73,9 @@ class Problem:
         bounds = np.abs([self.lower, self.upper])
         reach = np.where(np.isfinite(bounds), bounds, 0.0).max(axis=0)
         typical_gain = np.sqrt(np.mean(self.gains**2, axis=0))
-        money = float(self.base.std() or (reach * typical_gain).max() or 1.0)
+        money, rounding = float(self.base.std()), 1e-8 * float(np.abs(self.base).max())
+        if money <= rounding:
+            money = max(float((reach * typical_gain).max()), rounding) or 1.0
         worth_that_money = money / np.where(typical_gain > 0, typical_gain, 1.0)
         return money, np.where(reach > 0, np.minimum(reach, worth_that_money), worth_that_money)
 

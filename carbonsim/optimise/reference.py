@@ -70,9 +70,11 @@ class ReferenceModel:
 
     def _checked(self, risk_aversion: float, objective: float) -> Solution:
         """Replay the amounts without the solver, and accept them only if the score holds."""
-        problem, scaled = self._problem, self._scaled.value
-        amounts = np.where(np.abs(scaled) < _DUST, 0.0, scaled) * self._units
-        amounts = np.clip(amounts, problem.lower, problem.upper)
+        problem = self._problem
+        amounts = np.clip(self._scaled.value * self._units, problem.lower, problem.upper)
+        # An interior-point solver stops just short of a corner.
+        for corner in (problem.upper, problem.lower, 0.0):
+            amounts = np.where(np.abs(amounts - corner) < _DUST * self._units, corner, amounts)
         results = problem.results(amounts)
         score = mean_cvar(results, risk_aversion, self._alpha)
         claimed = float(problem.base.mean()) + objective * self._money

@@ -1,5 +1,6 @@
 """Turns unit gains into a mean-CVaR problem, and its solution into a plan."""
 
+from collections import defaultdict
 from dataclasses import dataclass
 
 import numpy as np
@@ -37,8 +38,9 @@ def plan_cover(
         # Only the first year can sell spot: the opening allowances count towards it.
         for_sale = preparation.terms.opening_allowances if year == preparation.terms.years[0] else 0
         year_choices, year_limits = _cover(year, year_gains, for_sale, with_pace)
-        choices += year_choices
-        limits += year_limits
+        dealing, dealing_limits = _dealing_costs(year, year_gains)
+        choices += year_choices + dealing
+        limits += year_limits + dealing_limits
         flows[_name(year, "pace")] = year_gains.pace
         flows |= {_name(year, held): flow for held, flow in year_gains.held.items()}
     loans, loan_limits = _loans(preparation, gains.base, flows)
@@ -46,15 +48,19 @@ def plan_cover(
     solution = ReferenceModel(problem, alpha).solve(risk_aversion)
     amounts = solution.amounts
     return CoverPlan(
-        trades={
-            year: {i: amounts[_name(year, i)] for i in each.held if amounts[_name(year, i)]}
-            for year, each in gains.years.items()
-        },
+        trades={year: _net_trades(year, each, amounts) for year, each in gains.years.items()},
         pace={year: amounts[_name(year, "pace")] for year in gains.years},
         mean=solution.mean,
         cvar=solution.cvar,
         score=solution.score,
     )
+
+
+def _net_trades(year: int, gains: YearGains, amounts: dict[str, float]) -> dict[Instrument, float]:
+    net: dict[Instrument, float] = defaultdict(float)
+    for trade in gains.held:
+        net[trade.instrument] += trade.side * amounts[_name(year, trade)]
+    return {instrument: units for instrument, units in net.items() if units}
 
 
 def _cover(
@@ -66,19 +72,38 @@ def _cover(
     paced = float(np.mean(gains.paced)) if with_pace else 0.0
     choices = [Choice(_name(year, "pace"), gains.pace.total, upper=float(paced > 0))]
     bought, sold = {_name(year, "pace"): paced}, {}
-    for instrument, flows in gains.held.items():
-        name = _name(year, instrument)
-        if isinstance(instrument, Put):
-            choices.append(Choice(name, flows.total, upper=most - least))
-            sold[name] = 1.0
-        elif isinstance(instrument, Call):
-            choices.append(Choice(name, flows.total, upper=most - least))
-            bought[name] = 1.0
+    for trade, flows in gains.held.items():
+        name = _name(year, trade)
+        if isinstance(trade.instrument, Put):
+            upper, sold[name] = most - least, 1.0
+        elif isinstance(trade.instrument, Call):
+            upper, bought[name] = most - least, 1.0
         else:
-            lower = least if expiry_of(instrument) else max(least, -for_sale)
-            choices.append(Choice(name, flows.total, lower, most))
-            bought[name], sold[name] = 1.0, -1.0
+            upper = most if trade.side > 0 else -least
+            if trade.side < 0 and expiry_of(trade.instrument) is None:
+                upper = min(upper, for_sale)
+            bought[name], sold[name] = trade.side, -trade.side
+        choices.append(Choice(name, flows.total, upper=upper))
     return choices, [Limit(f"{year} need", bought, most), Limit(f"{year} surplus", sold, -least)]
+
+
+def _dealing_costs(year: int, gains: YearGains) -> tuple[list[Choice], list[Limit]]:
+    """The mean spread and fee on what is left to buy or sell at the deadline.
+
+    Guessing in which scenarios the firm buys can only understate it, so it is at least each guess.
+    """
+    if not np.any(gains.dealing_cost):
+        return [], []
+    name = _name(year, "dealing costs")
+    cover = {_name(year, held): units for held, units in gains.delivered.items()}
+    cover[_name(year, "pace")] = gains.paced
+    limits = []
+    for threshold in (-np.inf, *np.quantile(gains.need, np.linspace(0.1, 1, 10))):
+        for side in (1.0, -1.0):
+            cost = gains.dealing_cost * np.where(gains.need > threshold, side, -side)
+            saved = {choice: -float(np.mean(cost * units)) for choice, units in cover.items()}
+            limits.append(Limit(name, saved | {name: -1.0}, -float(np.mean(cost * gains.need))))
+    return [Choice(name, -1.0)], limits
 
 
 def _loans(

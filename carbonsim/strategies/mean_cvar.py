@@ -18,7 +18,7 @@ from carbonsim.markets.quotes import Quotes
 from carbonsim.strategies.base import Strategy
 from carbonsim.strategies.cover_plan import CoverPlan, plan_cover
 from carbonsim.strategies.preparation import Preparation
-from carbonsim.strategies.unit_gains import UnitGains, is_bankable
+from carbonsim.strategies.unit_gains import Trade, UnitGains, is_bankable
 from carbonsim.strategies.view import Targets, View
 
 Kind = Literal["spot", "future", "call", "put"]
@@ -98,22 +98,22 @@ class MeanCVaR(Strategy):
             )
         return kept
 
-    def _menu(self, preparation: Preparation, opening: Quotes, year: int) -> list[Instrument]:
+    def _menu(self, preparation: Preparation, opening: Quotes, year: int) -> list[Trade]:
         timeline, allowance = preparation.timeline, preparation.terms.allowance
         asset = asset_of(allowance)
-        menu: list[Instrument] = []
+        menu: list[Trade] = []
         if "spot" in self.instruments and is_bankable(preparation, 0, year):
-            menu.append(allowance)
+            menu += [Trade(allowance, side) for side in (1, -1)]
         deadline = timeline.dates[timeline.settlement_day(year)]
         december = timeline.calendar.december_expiry(year)
         expiry = december if opening.date < december < deadline else deadline
         if expiry == opening.date:
             return menu
         if "future" in self.instruments:
-            menu.append(Future(expiry, asset))
+            menu += [Trade(Future(expiry, asset), side) for side in (1, -1)]
         forward = float(opening.forward(asset, expiry)[0])
         strikes = sorted({float(f"{forward * multiple:.3g}") for multiple in self.strikes})
         for kind, option in (("call", Call), ("put", Put)):
             if kind in self.instruments:
-                menu += [option(strike, expiry, asset) for strike in strikes]
+                menu += [Trade(option(strike, expiry, asset), 1) for strike in strikes]
         return menu

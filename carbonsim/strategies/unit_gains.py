@@ -7,6 +7,7 @@ what is spare. Cover is held to that deadline, so its gain is linear in the amou
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,6 +19,14 @@ from carbonsim.strategies.view import offset_share
 
 # A sample mean further off than this is no sampling error: the process has a drift of its own.
 _STANDARD_ERRORS = 5
+
+
+class Trade(NamedTuple):
+    """Buying and selling are kept apart, since both pay the spread and both post margin."""
+
+    instrument: Instrument
+    side: float
+    """1 to buy, -1 to sell."""
 
 
 class Flows:
@@ -43,18 +52,20 @@ class YearGains:
     """From the first day on, so without the opening emissions."""
     pace: Flows
     """Of buying every day's emissions on the day."""
-    held: dict[Instrument, Flows]
-    """Of buying one unit on the first day."""
+    held: dict[Trade, Flows]
+    """Of trading one unit on the first day."""
     need: PerPath = 0.0
     """Allowances to buy at the deadline with no cover; negative for a surplus."""
+    dealing_cost: PerPath = 0.0
+    """Of each allowance bought or sold at the deadline. The flows value those at the mid price."""
     paced: PerPath = 0.0
-    marks: dict[Instrument, Array] = field(default_factory=dict)
-    delivered: dict[Instrument, PerPath] = field(default_factory=dict)
+    marks: dict[Trade, Array] = field(default_factory=dict)
+    delivered: dict[Trade, PerPath] = field(default_factory=dict)
 
 
 class UnitGains:
     def __init__(
-        self, preparation: Preparation, menu: Mapping[int, Sequence[Instrument]], scenarios: int
+        self, preparation: Preparation, menu: Mapping[int, Sequence[Trade]], scenarios: int
     ) -> None:
         self._preparation = preparation
         self._terms, self._timeline = preparation.terms, preparation.timeline
@@ -64,9 +75,9 @@ class UnitGains:
             year: YearGains(
                 emissions=np.zeros(scenarios),
                 pace=Flows(scenarios, days),
-                held={instrument: Flows(scenarios, days) for instrument in instruments},
+                held={trade: Flows(scenarios, days) for trade in trades},
             )
-            for year, instruments in menu.items()
+            for year, trades in menu.items()
         }
         for today in self._without_sample_drift(preparation.scenarios(scenarios)):
             self._book(today)
@@ -84,36 +95,35 @@ class UnitGains:
                         day, -weight * today.emissions * _ask(self._terms.allowance, market)
                     )
                     gains.paced = gains.paced + today.emissions
-            for instrument in gains.held:
-                if day <= deadline and instrument not in gains.delivered:
-                    self._hold(instrument, gains, market)
+            for trade in gains.held:
+                if day <= deadline and trade not in gains.delivered:
+                    self._hold(trade, gains, market)
             if day == deadline:
                 self._settle(year, gains, market)
 
-    def _hold(self, instrument: Instrument, gains: YearGains, market: Quotes) -> None:
-        flows, day = gains.held[instrument], market.day
+    def _hold(self, trade: Trade, gains: YearGains, market: Quotes) -> None:
+        (instrument, side), flows, day = trade, gains.held[trade], market.day
         weight = self._weight(day)
         expired = has_expired(instrument, market.date)
         if day == 0:
-            paid = _ask(instrument, market) - instrument.margined * mid_price(instrument, market)
-            flows.add(day, -weight * paid)
+            flows.add(day, -weight * _dealing_cost(instrument, market))
         if instrument.margined:
             price = mid_price(instrument, market)
-            flows.add(day, weight * (price - gains.marks.get(instrument, price)))
-            gains.marks[instrument] = price
+            flows.add(day, side * weight * (price - gains.marks.get(trade, price)))
+            gains.marks[trade] = price
             if not expired:
                 margin = weight * instrument.margin(market)
                 flows.mean_margin[day] = np.mean(margin)
                 idle_years = self._timeline.times[day + 1] - self._timeline.times[day]
                 flows.add(day, margin * math.expm1(-self._terms.deposit_rate * idle_years))
-        elif expired:
-            flows.add(day, weight * mid_price(instrument, market))
+        elif day == 0 or expired:
+            flows.add(day, (side if expired else -side) * weight * mid_price(instrument, market))
         if expired:
-            units = instrument.delivery(market).get(self._terms.allowance, 0.0)
+            units = side * instrument.delivery(market).get(self._terms.allowance, 0.0)
             flows.add(day, -weight * units * mid_price(self._terms.allowance, market))
-            gains.delivered[instrument] = units
+            gains.delivered[trade] = units
         elif expiry_of(instrument) is None:
-            gains.delivered[instrument] = 1.0
+            gains.delivered[trade] = side
 
     def _settle(self, year: int, gains: YearGains, market: Quotes) -> None:
         terms, day = self._terms, market.day
@@ -124,15 +134,12 @@ class UnitGains:
             self.base.add(day, -weight * offsets * _ask(terms.offset, market))
         own = terms.allocation.get(year, 0.0) + (year == terms.years[0]) * terms.opening_allowances
         gains.need = emitted - offsets - own
-        # Cover saves the ask if the firm is mostly short, and earns the bid if it is mostly long.
-        mid = mid_price(terms.allowance, market)
-        saved = weight * (
-            mid + np.sign(np.mean(gains.need)) * (_ask(terms.allowance, market) - mid)
-        )
+        saved = weight * mid_price(terms.allowance, market)
+        gains.dealing_cost = weight * _dealing_cost(terms.allowance, market)
         self.base.add(day, -gains.need * saved)
         gains.pace.add(day, gains.paced * saved)
-        for instrument, units in gains.delivered.items():
-            gains.held[instrument].add(day, units * saved)
+        for trade, units in gains.delivered.items():
+            gains.held[trade].add(day, units * saved)
 
     def _weight(self, day: int) -> float:
         """A euro on `day`, left on deposit until the end and discounted from there."""
@@ -170,6 +177,10 @@ def is_bankable(preparation: Preparation, day: int, year: int) -> bool:
     )
 
 
+def _dealing_cost(instrument: Instrument, market: Quotes) -> PerPath:
+    costs = market.costs(asset_of(instrument), instrument.kind)
+    return costs.per_unit(mid_price(instrument, market))
+
+
 def _ask(instrument: Instrument, market: Quotes) -> Array:
-    mid = mid_price(instrument, market)
-    return mid + market.costs(asset_of(instrument), instrument.kind).per_unit(mid)
+    return mid_price(instrument, market) + _dealing_cost(instrument, market)
