@@ -3,6 +3,7 @@ from .agents.outlook import Outlook as Outlook
 from .agents.power_plant import PowerPlant as PowerPlant
 from .agents.product import Product as Product
 from .agents.steel import SteelCompany as SteelCompany
+from .data.prices import PriceHistory as PriceHistory
 from .data.prices import read_prices as read_prices
 from .errors import CarbonsimError as CarbonsimError
 from .errors import InputError as InputError
@@ -30,7 +31,9 @@ from .markets.processes import MeanReverting as MeanReverting
 from .markets.quotes import Quotes as Quotes
 from .markets.rules import Rules as Rules
 from .markets.smile import Smile as Smile
+from .markets.timeline import Timeline as Timeline
 from .simulation.experiment import Experiment as Experiment
+from .simulation.model import CarbonModel as CarbonModel
 from .simulation.results import Results as Results
 from .simulation.tournament import Tournament as Tournament
 from .simulation.tournament import sweep as sweep
@@ -39,4 +42,5 @@ from .strategies.delta import DeltaHedger as DeltaHedger
 from .strategies.mean_cvar import MeanCVaR as MeanCVaR
 from .strategies.naive import NaiveBuyer as NaiveBuyer
 from .strategies.preparation import Preparation as Preparation
+from .strategies.terms import Terms as Terms
 from .strategies.view import View as View

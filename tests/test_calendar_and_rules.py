@@ -41,6 +41,7 @@ def test_only_steel_loses_its_free_allocation():
     law = cs.Rules.phase_4()
     kept = [steel(allocation=100).free_allocation(year, law) for year in range(2025, 2036)]
     assert kept == pytest.approx([100, 97.5, 95, 90, 77.5, 51.5, 39, 26.5, 14, 0, 0])
+    assert steel(allocation=100, phase_out=False).free_allocation(2030, law) == 100
     assert SteadyFirm(allocation=100).free_allocation(2030, law) == 100
 
 
@@ -59,3 +60,9 @@ def test_on_a_weekend_the_deadline_moves_earlier_and_the_allocation_later():
     assert timeline.dates[timeline.surrender_days[2027]] == date(2028, 9, 29)
     assert timeline.dates[timeline.allocation_days[2029]] == date(2029, 7, 2)
     assert timeline.dates[-1] == date(2030, 9, 30)
+
+
+def test_a_users_penalty_is_not_inflated_from_before_its_time():
+    assert cs.Rules.phase_4(penalty=150).penalty_in(2027) == 150
+    listed = cs.Rules.phase_4(penalty={2027: 140})
+    assert (listed.penalty_in(2027), listed.penalty_in(2028)) == pytest.approx((140, 142.8))

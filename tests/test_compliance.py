@@ -145,3 +145,20 @@ def test_under_random_orders_allowances_and_cash_are_conserved(seed, year):
     cash = 1e6 + earned - other_side.paid + parts["penalties"]
     assert desk.view.cash == pytest.approx(cash, abs=1e-4)
     assert sum(parts.values()) == pytest.approx(books["result"], abs=1e-4)
+
+
+def test_the_new_allocation_among_the_opening_allowances_is_neither_borrowed_nor_cancelled():
+    def books(emitted):
+        firm = GivenFirm(allocation=100, opening_allowances=200, opening_emissions={2007: emitted})
+        return outcome(FLAT, firm, Scripted(), start="2008-03-14", rules=cs.Rules())
+
+    assert (books(70).cancelled, books(70).held) == (30, 100)
+    assert books(130).penalised == 30
+
+
+def test_a_run_cut_short_values_what_is_owed_with_the_offsets_it_could_use():
+    firm = GivenFirm({"2019-06-14": (1000, 0)}, allocation=800)
+    settings = {"start": "2019-01-01", "rules": cs.Rules.phase_3()}
+    for run_off in (True, False):
+        books = outcome(FLAT, firm, cs.NaiveBuyer(), run_off=run_off, **settings)
+        assert books.carbon_cost == pytest.approx(100 * 20 + 100 * 1)

@@ -198,3 +198,12 @@ def test_a_users_instrument_books_like_its_parts_with_its_own_costs():
     cover = results.bands().query("series == 'cover'").groupby("strategy").p50.first()
     assert cover["collar"] == pytest.approx(cover["legs"])
     assert np.all(collar.part_option == 0)
+
+
+def test_an_instrument_that_is_not_equal_to_its_twin_is_refused():
+    class Voucher(cs.Instrument):
+        def price(self, market):
+            return 1.0
+
+    with pytest.raises(cs.StrategyError, match="frozen=True"):
+        outcome(rising_market(), GivenFirm(), Scripted({"2027-01-04": {Voucher(): 1}}))

@@ -28,6 +28,13 @@ def storable_processes(**drift):
     ]
 
 
+class Falling(cs.PriceProcess):
+    price = 10.0
+
+    def step(self, state, move):
+        return {"price": state["price"] - 1}
+
+
 def name(process):
     return type(process).__name__
 
@@ -143,6 +150,8 @@ def test_the_smile_is_a_parabola_in_moneyness_held_flat_outside_its_range():
         (lambda: cs.GBM(80, 35), "write 0.35"),
         (lambda: cs.GBM(float("nan"), 0.3), "price must be a finite number"),
         (lambda: cs.MeanReverting(-5, 40, 10, 1), "price must be above 0"),
+        (lambda: cs.MeanReverting(40, 40, 2, 60), "write 0.6"),
+        (lambda: last(quotes(cs.Market({"eua": Falling()}), 1)), "positive = False"),
         (lambda: cs.Bootstrap(80, [1.0, 2.0, 3.0]), "too few"),
         (lambda: cs.Market({"gas": cs.GBM(30, 0.3)}), '"eua"'),
         (lambda: cs.Market({"eua": cs.GBM(30, 0.3)}, rate=3), "write 0.03"),
@@ -157,5 +166,5 @@ def test_the_smile_is_a_parabola_in_moneyness_held_flat_outside_its_range():
     ],
 )
 def test_bad_parameters_are_named(make, cause):
-    with pytest.raises(cs.InputError, match=cause):
+    with pytest.raises(cs.CarbonsimError, match=cause):
         make()

@@ -80,3 +80,16 @@ def test_a_users_constraint_is_in_tonnes():
 def test_a_failed_solve_never_becomes_a_number(choice, limits, status):
     with pytest.raises(cs.SolveError, match=status):
         ReferenceModel(Problem(np.linspace(0, 9, 50), [choice], limits)).solve(0.5)
+
+
+def test_a_barred_choice_with_next_to_no_gain_does_not_hide_a_limit():
+    choices = [Choice("x", 1.0, upper=100), Choice("barred", 1e-18, upper=0)]
+    problem = Problem(np.linspace(0, 9, 50), choices, [Limit("cap", {"x": 1, "barred": 1}, 10)])
+    assert ReferenceModel(problem).solve(0.5).amounts["x"] == pytest.approx(10)
+
+
+def test_an_answer_that_breaks_a_limit_is_refused():
+    model = ReferenceModel(cover_problem(1e4))
+    model.constraints[-1] = model.amounts[0] == 2e4  # In place of the limits.
+    with pytest.raises(cs.SolveError, match="breaks the limit 'need'"):
+        model.solve(0.5)

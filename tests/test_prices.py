@@ -1,14 +1,13 @@
 """Reading price files, and fitting processes to them."""
 
 import json
+from datetime import date
 
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import quotes
 
 import carbonsim as cs
-from carbonsim.data.prices import PriceHistory
 
 EXPECTED = {"2025-01-10": 74.5, "2025-01-13": 1075.25}
 
@@ -63,11 +62,13 @@ def test_what_is_ambiguous_or_broken_is_refused_with_its_line(tmp_path, text, ca
 
 
 def simulated_history(process, end="2087-01-04"):
-    days = list(quotes(cs.Market({"eua": process}), 1, end=end))
-    prices = pd.Series(
-        [day.spot("eua")[0] for day in days], pd.DatetimeIndex([day.date for day in days])
-    )
-    return PriceHistory(prices, "simulated", "price")
+    """Every trading day is an equal step, as in real prices, whose weekends are nearly still."""
+    days = pd.DatetimeIndex(cs.Calendar().days(date(2027, 1, 4), date.fromisoformat(end)))
+    rng, state, prices = np.random.default_rng(0), process.start(1), []
+    for _ in days:
+        state = process.step(state, cs.Move(1 / 256, 0.0, rng.standard_normal(1), rng))
+        prices.append(state["price"][0])
+    return cs.PriceHistory(pd.Series(prices, days), "simulated", "price")
 
 
 @pytest.mark.parametrize(
@@ -106,7 +107,14 @@ def test_a_fit_recovers_the_parameters_that_made_the_prices(process, errors):
 def test_a_history_unfit_to_learn_from_is_refused(spoil, cause):
     prices = simulated_history(cs.GBM(80, 0.3), end="2028-12-31").prices
     with pytest.raises(cs.InputError, match=cause):
-        cs.fit_process("GBM", PriceHistory(spoil(prices), "file", "price"))
+        cs.fit_process("GBM", cs.PriceHistory(spoil(prices), "file", "price"))
+
+
+def test_a_model_that_steps_by_trading_day_refuses_seven_prices_a_week():
+    prices = simulated_history(cs.GBM(80, 0.3), end="2028-12-31").prices
+    prices.index = pd.date_range("2027-01-01", periods=len(prices))
+    with pytest.raises(cs.InputError, match="365 times a year"):
+        cs.fit_process("ARCH", cs.PriceHistory(prices, "file", "price"))
 
 
 def test_a_random_walk_is_not_passed_off_as_mean_reverting():

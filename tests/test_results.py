@@ -12,6 +12,14 @@ import carbonsim as cs
 MARKET = cs.Market({"eua": cs.GBM(80, 0.3)})
 
 
+class Rising(cs.GBM):
+    def __init__(self):
+        super().__init__(80, 0.3)
+
+    def step(self, state, move):
+        return super().step(state, replace(move, growth=0.3 * move.dt))
+
+
 @pytest.fixture(scope="module")
 def results():
     strategies = {
@@ -131,6 +139,9 @@ def test_a_sweep_runs_every_combination_on_the_same_shocks():
     [
         ({"paths": 100}, "Only 5 paths lie in the tail"),
         ({"market": cs.Market({"eua": cs.GBM(80, 0.3, drift=0.1)})}, "betting on that drift"),
+        ({"market": cs.Market({"eua": Rising()})}, "holding futures is a bet"),
+        ({"market": cs.Market({"eua": cs.JumpDiffusion(80, 0.3, 1, 0, 0.3)})}, "strikes cheap"),
+        ({"run_off": False}, "ends before the last deadline"),
         ({"start": "2027-03-01"}, "whole 2027 allocation but emits for only part"),
         ({"start": "2027-08-01"}, "allocation of firm falls outside the run"),
     ],

@@ -39,13 +39,7 @@ def results_by_strategy(results):
 
 
 def plan_of(strategy, market, agent, **settings):
-    return (
-        tournament(market, agent, strategy, **settings)
-        .model()
-        .firms["firm"]
-        .desks["s"]
-        .strategy.plan
-    )
+    return tournament(market, agent, strategy, **settings).prepared("firm", "s").plan
 
 
 @pytest.mark.parametrize(
@@ -110,14 +104,30 @@ def test_every_strategy_uses_offsets_up_to_the_limit_when_they_are_cheaper():
 
 @pytest.mark.parametrize("allocation", [400, 1600])
 @pytest.mark.parametrize(
-    "strategy", [cs.DeltaHedger(), cs.MeanCVaR(scenarios=1000)], ids=["delta", "cvar"]
+    ("strategy", "error"),
+    # The hedger's deltas are fitted to simulations, so they carry a little sampling error.
+    [(cs.DeltaHedger(), 1e-3), (cs.MeanCVaR(scenarios=1000), 1e-6)],
+    ids=["delta", "cvar"],
 )
-def test_hedgers_lock_in_todays_price_for_known_emissions(strategy, allocation):
-    market = replace(MARKET, rate=0.0)
-    paths = play(market, SteadyFirm(1000, allocation=allocation), strategy, years=2, paths=500)
-    assert paths.outcomes().result.to_numpy() == pytest.approx(
-        2 * (allocation - 1000) * 80, rel=1e-4
-    )
+def test_hedgers_lock_in_todays_price_for_known_emissions(strategy, error, allocation):
+    firm = SteadyFirm(1000, allocation=allocation)
+    paths = play(replace(MARKET, rate=0.0), firm, strategy, years=2, paths=500).outcomes()
+    locked = 2 * (allocation - 1000) * 80
+    assert np.sqrt(np.mean((paths.result - locked) ** 2)) < error * abs(locked)
+
+
+def test_the_delta_hedger_lets_banked_allowances_cover_later_years():
+    results = play(MARKET, SteadyFirm(1000, opening_allowances=3000), cs.DeltaHedger(), years=3)
+    futures = results.first_positions().query("instrument != 'eua spot'")
+    assert futures.units.abs().sum() < 5
+
+
+def test_the_delta_hedger_can_hedge_the_offsets_it_will_use():
+    market = cs.Market({"eua": cs.GBM(80, 0), "cer": cs.GBM(5, 0.4)})
+    strategies = {"open": cs.DeltaHedger(), "hedged": cs.DeltaHedger(legs=["eua", "cer"])}
+    settings = {"start": "2016-01-01", "rules": cs.Rules.phase_3(), "paths": 200}
+    risk = results_by_strategy(play(market, SteadyFirm(1000), strategies, **settings)).std()
+    assert risk["hedged"] < 0.001 * risk["open"]
 
 
 def test_the_delta_hedger_tails_its_futures_for_the_interest_on_variation_margin():
@@ -250,3 +260,35 @@ def test_mean_cvar_avoids_borrowing_for_spot_when_futures_cost_less():
 def test_a_firm_with_nothing_to_cover_trades_nothing():
     for strategy in everyone().values():
         assert outcome(MARKET, SteadyFirm(0), strategy).result == 0
+
+
+@pytest.mark.parametrize("cash", [0, -1e9])
+def test_mean_cvar_borrows_allowances_when_that_is_cheaper_than_borrowing_money(cash):
+    market = cs.Market({"eua": cs.GBM(75, 0)}, rate=0.03)
+    firm = SteadyFirm(1e6, allocation=6e5, borrowing_rate=0.08, opening_cash=cash)
+    strategies = {"deadline": cs.NaiveBuyer(), "cvar": cs.MeanCVaR(scenarios=100)}
+    results = results_by_strategy(play(market, firm, strategies, years=3)).iloc[0]
+    assert results["cvar"] == pytest.approx(results["deadline"], abs=100)
+
+
+def test_a_belief_changes_the_dynamics_but_not_todays_quotes_or_terms():
+    def calls(belief):
+        strategy = cs.MeanCVaR(risk_aversion=0.1, scenarios=2000, belief=belief)
+        trades = plan_of(strategy, MARKET, SteadyFirm(1000)).trades[2027]
+        return {held: units for held, units in trades.items() if isinstance(held, cs.Call)}
+
+    wild = calls(MARKET.with_process("eua", cs.GBM(80, 0.8)))
+    assert calls(None) == {}
+    assert sum(wild.values()) > 100  # The market's options look cheap to it.
+    assert calls(cs.Market({"eua": cs.GBM(40, 0.8)})) == wild
+
+
+def test_mean_cvar_banks_a_surplus_rather_than_pay_the_spread_twice():
+    market = cs.Market({"eua": cs.Asset(cs.GBM(75, 0), costs=cs.Costs(spread=1))}, rate=0.03)
+    firm = SteadyFirm(1000, allocation={2027: 1400, 2028: 600})
+    assert plan_of(cs.MeanCVaR(scenarios=100), market, firm, years=2).banked[2027] == pytest.approx(
+        400, abs=0.01
+    )
+    assert outcome(market, firm, cs.MeanCVaR(scenarios=100), years=2).result == pytest.approx(
+        0, abs=0.1
+    )

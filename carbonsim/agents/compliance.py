@@ -6,9 +6,11 @@ import numpy as np
 
 from carbonsim._arrays import Array, read_only
 from carbonsim.agents.ledger import Ledger
+from carbonsim.instruments.base import Instrument
 from carbonsim.markets.quotes import Quotes
 from carbonsim.markets.timeline import Timeline
 from carbonsim.strategies.terms import Terms
+from carbonsim.strategies.view import offset_share
 
 # Rounding in a year of daily sums must not count as a breach of the law.
 _ROUNDING = 1e-10
@@ -35,6 +37,7 @@ class Compliance:
         self.surrendered = self._none
         self.cancelled = self._none
         ledger.transfer(terms.allowance, terms.opening_allowances)
+        self._set_apart(timeline.years[0], terms.opening_allocation)
 
     def due_year(self, day: int) -> int | None:
         return self._deadlines.get(day)
@@ -53,6 +56,16 @@ class Compliance:
         open_years = range(self._oldest_open, self._terms.years.stop)
         return sum((self.emitted(year) for year in open_years), self._carried)
 
+    def to_deliver(self, market: Quotes) -> dict[Instrument, Array]:
+        """What is owed, in the cheapest mix of allowances and offsets that the rules accept."""
+        terms = self._terms
+        if terms.offset is None:
+            return {terms.allowance: self.total_owed()}
+        offsets = self._none
+        for year in range(self._oldest_open, terms.years.stop):
+            offsets = offsets + offset_share(terms, self._rules, market, year) * self.emitted(year)
+        return {terms.allowance: self.total_owed() - offsets, terms.offset: offsets}
+
     def locked(self) -> Array:
         return self._none if self._rules.borrowing_in(self._oldest_open) else self._new_vintage
 
@@ -61,9 +74,13 @@ class Compliance:
         if year is None:
             return
         self._ledger.transfer(self._terms.allowance, self._terms.allocation[year])
+        self._set_apart(year, self._terms.allocation[year])
+
+    def _set_apart(self, year: int, allowances: float) -> None:
+        """Track a new year's allocation while the rules treat it unlike older allowances."""
         last = self._oldest_open
         if last < year and not (self._rules.borrowing_in(last) and self._rules.banking_in(last)):
-            self._new_vintage = read_only(self._none + self._terms.allocation[year])
+            self._new_vintage = read_only(self._none + allowances)
 
     def surrender(self, market: Quotes) -> None:
         """Run after each day's trading; it does nothing much unless the day is a deadline."""

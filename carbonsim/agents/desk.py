@@ -64,8 +64,7 @@ class Desk:
     def outcome(self) -> tuple[dict[str, Array], dict[str, Array]]:
         """Figures for each path were the run to end now, and the parts of its result."""
         account, compliance, view = self._ledger.account, self._compliance, self.view
-        owed = self.owed
-        closing = self._ledger.liquidation_value(view.market, {view.allowance: owed})
+        closing = self._ledger.liquidation_value(view.market, compliance.to_deliver(view.market))
         result = account.value + closing
         figures = {
             "result": result,
@@ -75,7 +74,7 @@ class Desk:
             "cancelled": compliance.cancelled,
             "penalised": compliance.penalised,
             "held": view.position(view.allowance),
-            "owed": owed,
+            "owed": self.owed,
             "peak_cash_need": account.peak_overdraft.copy(),
         }
         parts = {name: part.copy() for name, part in account.parts.items()}
@@ -101,6 +100,11 @@ def _checked_target(instrument: object, units: object, market: Quotes) -> Array 
     """A copy that the strategy cannot change later, or None if there is nothing to trade."""
     if not isinstance(instrument, Instrument):
         raise StrategyError(f"it gave a target for {instrument!r}, which is not an Instrument")
+    if type(instrument).__eq__ is object.__eq__:
+        raise StrategyError(
+            f"two {type(instrument).__name__} objects with the same terms would count as two "
+            "positions: make the class a @dataclass(frozen=True)"
+        )
     try:
         target = per_path(units, market.paths)
     except ValueError as problem:

@@ -4,7 +4,7 @@ import copy
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import mesa
 import numpy as np
@@ -44,6 +44,12 @@ class Emitter(mesa.Agent, ABC):
     """Continuously compounded, like `borrowing_rate`. By default, the market's rate."""
     borrowing_rate: float | None = None
     """By default, the market's rate or the deposit rate, whichever is higher."""
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        # Mesa keeps agents in sets, and a plain @dataclass would make a subclass unhashable.
+        for name in ("__eq__", "__hash__"):
+            setattr(cls, name, getattr(object, name))
 
     def __post_init__(self) -> None:
         check_amounts("allocation", self.allocation)
@@ -98,6 +104,10 @@ class Emitter(mesa.Agent, ABC):
                     f"opening_emissions lists {year}, but on {timeline.dates[0]} that year has "
                     "not begun or is past its deadline"
                 )
+        arrived = (
+            timeline.calendar.on_or_after(timeline.rules.allocation_date(first)) < timeline.dates[0]
+        )
+        received = self.free_allocation(first, timeline.rules) if arrived else 0.0
         return Terms(
             allowance=Spot(),
             offset=Spot(OFFSET) if OFFSET in market.assets else None,
@@ -107,6 +117,7 @@ class Emitter(mesa.Agent, ABC):
             },
             opening_emissions=opening,
             opening_allowances=self.opening_allowances,
+            opening_allocation=min(received, self.opening_allowances),
             opening_cash=self.opening_cash,
             deposit_rate=deposit,
             borrowing_rate=borrowing,

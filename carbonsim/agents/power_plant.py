@@ -14,7 +14,7 @@ class PowerPlant(Emitter):
     """Runs at full load on each trading day whose clean spark spread is positive."""
 
     capacity: float
-    """MWh of power a day."""
+    """MWh of power on each trading day. It does not run on days when the market is closed."""
     efficiency: float = 0.55
     emission_factor: float = 0.2014
     """Tonnes per MWh of fuel; the default is natural gas."""

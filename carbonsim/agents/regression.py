@@ -10,7 +10,7 @@ _RIDGE = 1e-7
 
 
 class Basis:
-    """Squares and hinges of each feature, and finer hinges in the mix that predicts `guides`.
+    """Piecewise-linear terms in each feature, and finer ones in the mix that predicts `guides`.
 
     The mix finds what matters to the firm, such as a spark spread, without being told. Features are
     held to the range seen, so that no fit is extrapolated. Arrays are by row and path.
@@ -36,7 +36,6 @@ class Basis:
             [
                 np.ones(features.shape[1]),
                 standard,
-                standard**2,
                 _hinges(standard, self._feature_knots),
                 _hinges(self._mixes @ standard, self._index_knots),
             ]

@@ -25,12 +25,13 @@ class SteelCompany(Emitter):
     """Makes `products` to order. One business cycle, apart from prices, moves all their demand.
 
     The log of the cycle is Ornstein-Uhlenbeck, and its mean is 1 on every date. `allocation` is the
-    amount before the rules phase it out.
+    amount before the rules phase it out; with `phase_out` off, it is the amount received.
     """
 
     products: Mapping[str, Product]
     demand_volatility: float = 0.0
     demand_reversion: float = 1.0
+    phase_out: bool = True
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -41,7 +42,8 @@ class SteelCompany(Emitter):
         check_number("demand_reversion", self.demand_reversion, at_least=0)
 
     def free_allocation(self, year: int, rules: Rules) -> float:
-        return super().free_allocation(year, rules) * rules.allocation_kept_in(year)
+        kept = rules.allocation_kept_in(year) if self.phase_out else 1.0
+        return kept * super().free_allocation(year, rules)
 
     def operate(self, market: Quotes) -> tuple[Array, Array]:
         demand = self._step_demand(market)

@@ -62,7 +62,6 @@ def run(
         if prices is not None:
             history = read_prices(prices, column=column, start=start, end=end)
             loaded = loaded.with_prices(history, model)
-            console.print(*loaded.notes, sep="\n", end="\n\n")
         results = loaded.run(workers=workers)
     if as_json:
         frames = {
@@ -71,7 +70,7 @@ def run(
             "parts": results.parts(),
             "first_positions": results.first_positions(),
         }
-        print_json(frames, notes=[*loaded.notes, *results.notes])
+        print_json(frames, notes=results.notes)
     else:
         console.print(results)
     if plot is not None:

@@ -14,7 +14,7 @@ from carbonsim._checks import check_choice
 from carbonsim.data.prices import PriceHistory
 from carbonsim.errors import InputError, SolveError
 from carbonsim.markets.bootstrap import Bootstrap
-from carbonsim.markets.calendar import DAYS_A_YEAR, Calendar
+from carbonsim.markets.calendar import DAYS_A_YEAR, TRADING_DAYS_A_YEAR, Calendar
 from carbonsim.markets.process import PriceProcess
 from carbonsim.markets.processes import ARCH, GBM, JumpDiffusion, MeanReverting
 
@@ -88,6 +88,7 @@ def _fit_gbm(sample: _Sample) -> GBM:
 
 
 def _fit_arch(sample: _Sample) -> ARCH:
+    _check_trading_days(sample)
     scale = float(np.mean(sample.returns**2))
     squares = sample.returns**2 / scale
 
@@ -150,7 +151,16 @@ def _fit_mean_reverting(sample: _Sample) -> MeanReverting:
 
 
 def _fit_bootstrap(sample: _Sample) -> Bootstrap:
+    _check_trading_days(sample)
     return Bootstrap(float(sample.prices[-1]), sample.prices.tolist())
+
+
+def _check_trading_days(sample: _Sample) -> None:
+    if abs(sample.dt * TRADING_DAYS_A_YEAR - 1) > 0.1:
+        raise InputError(
+            f"it steps by trading day, {TRADING_DAYS_A_YEAR:g} a year, and these prices come "
+            f"{1 / sample.dt:.0f} times a year; use GBM or JumpDiffusion"
+        )
 
 
 def _minimise(

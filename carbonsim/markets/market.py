@@ -77,10 +77,32 @@ class Market:
         market = self
         for name in self.assets:
             if self.asset(name).process.drift is not None:
-                process = copy.copy(self.asset(name).process)
-                object.__setattr__(process, "drift", None)
+                process = _changed(self.asset(name).process, "drift", None)
                 market = market.with_process(name, process)
         return market
+
+    def as_believed(self, belief: "Market") -> "Market":
+        """This market's start prices, rate and trading terms, moving as `belief` does."""
+        if set(belief.assets) != set(self.assets):
+            raise InputError("belief must have the same assets as the market")
+        assets = {}
+        for name in self.assets:
+            true, believed = self.asset(name), belief.asset(name)
+            price = self._start_price(name) - sum(
+                weight * self._start_price(leader) for leader, weight in believed.follows.items()
+            )
+            if price <= 0 and believed.process.positive:
+                raise InputError(f"belief cannot start {name} at the market's price")
+            process = _changed(believed.process, "price", price)
+            assets[name] = replace(
+                true, process=process, follows=believed.follows, carry=believed.carry
+            )
+        return Market(assets, rate=self.rate, correlations=belief.correlations)
+
+    def _start_price(self, name: str) -> float:
+        asset = self.asset(name)
+        led = sum(weight * self._start_price(leader) for leader, weight in asset.follows.items())
+        return asset.process.price + led
 
     def shock_loadings(self) -> Array:
         """Lower triangular L with L L' the correlation matrix, in the order of `assets`.
@@ -135,3 +157,10 @@ class Market:
                 f"assets {', '.join(layouts)} are bootstrapped together, so their histories must "
                 "cover the same dates and their block_days be equal"
             )
+
+
+def _changed(process: PriceProcess, name: str, value: float | None) -> PriceProcess:
+    """A copy with one attribute changed, whether or not the process is a frozen dataclass."""
+    changed = copy.copy(process)
+    object.__setattr__(changed, name, value)
+    return changed

@@ -31,11 +31,15 @@ def simulate_quotes(
                 drift, carry = asset.process.drift, carries[name]
                 growth = asset.carry.growth(carry, dt, market.rate) if drift is None else drift * dt
                 move = Move(dt, growth, shock, own_rng[name])
-                states[name] = asset.process.step(dict(states[name]), move)
+                try:
+                    states[name] = asset.process.step(dict(states[name]), move)
+                except Exception as failure:
+                    where = f"the process of {name} on {today}"
+                    raise SimulationError.from_failure(where, failure) from failure
                 carries[name] = asset.carry.step(carry, dt, market.rate, carry_rng[name], paths)
         for name, state in states.items():
             try:
-                _check_price(state, paths)
+                _check_price(state, paths, assets[name].process.positive)
             except ValueError as problem:
                 raise SimulationError(f"on {today}, the process of {name} gave {problem}") from None
         yield Quotes(market, timeline, day, paths, states, carries)
@@ -59,7 +63,9 @@ def _correlated_shocks(market: Market, paths: int, streams: Streams) -> Iterator
         yield shocks
 
 
-def _check_price(state: State, paths: int) -> None:
+def _check_price(state: State, paths: int, positive: bool) -> None:
     if not isinstance(state, dict) or "price" not in state:
         raise ValueError('something other than a dict with a "price"')
     state["price"] = read_only(per_path(state["price"], paths))
+    if positive and state["price"].min() <= 0:
+        raise ValueError("a price of 0 or less: if that is meant, give it positive = False")

@@ -33,7 +33,10 @@ class PriceProcess(ABC):
     price: float
     """The price on the first day."""
     drift: float | None = None
-    """Expected growth a year in the real world. None means the carry: futures are then fair."""
+    """Expected growth a year in the real world. None means the carry: futures are then fair.
+
+    `step` should not read it, but grow the price by `move.growth`.
+    """
     uses_shock: bool = True
     """False for a process that draws all its own randomness, and so takes no correlations."""
     stream: str | None = None

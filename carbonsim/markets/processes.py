@@ -13,6 +13,7 @@ from carbonsim.markets.process import Move, PriceProcess, State
 
 # Above anything an allowance or fuel has shown over a year, and below any percentage.
 _LARGEST_VOLATILITY = 5.0
+_LARGEST_LOG_SPREAD = 1.5
 
 
 def check_volatility(name: str, value: float) -> None:
@@ -145,6 +146,9 @@ class MeanReverting(PriceProcess):
         check_number("level", self.level, above=0 - self.shift)
         check_number("reversion", self.reversion, above=0)
         check_number("volatility", self.volatility, at_least=0)
+        # Spot power is far more volatile than _LARGEST_VOLATILITY, but only as it reverts so fast.
+        if reverting_variance(self.volatility, self.reversion, 1.0) > _LARGEST_LOG_SPREAD**2:
+            check_volatility("volatility", self.volatility)
 
     @property
     def positive(self) -> bool:

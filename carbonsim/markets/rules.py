@@ -1,5 +1,6 @@
 """The rules of the EU ETS, as data."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import Any
@@ -29,9 +30,9 @@ class Rules:
     first_year: int = 2005
     last_year: int | None = None
     penalty: ByYear[float] = field(default_factory=lambda: {2005: 40.0, 2008: 100.0})
-    """Euros per missing allowance, which is still owed the next year."""
+    """Euros per missing allowance, which is still owed the next year. A single value is fixed."""
     penalty_inflation: float = 0.02
-    """Yearly growth of the penalty after 2013."""
+    """Yearly growth of a penalty listed by year, from 2013 or its own year if that is later."""
     surrender_day: ByYear[str] = field(default_factory=lambda: {2005: "04-30", 2024: "09-30"})
     allocation_day: ByYear[str] = field(default_factory=lambda: {2005: "02-28", 2024: "06-30"})
     banking: ByYear[bool] = field(default_factory=lambda: {2005: True, 2007: False, 2008: True})
@@ -93,8 +94,11 @@ class Rules:
         return _day_in(year, name, in_year(name, self.allocation_day, year))
 
     def penalty_in(self, year: int) -> float:
-        growth = (1 + self.penalty_inflation) ** max(year - _FIRST_INDEXED_YEAR, 0)
-        return in_year("penalty", self.penalty, year) * growth
+        amount = in_year("penalty", self.penalty, year)
+        if not isinstance(self.penalty, Mapping):
+            return amount
+        base_year = max(_FIRST_INDEXED_YEAR, *(each for each in self.penalty if each <= year))
+        return amount * (1 + self.penalty_inflation) ** max(year - base_year, 0)
 
     def banking_in(self, year: int) -> bool:
         return in_year("banking", self.banking, year)

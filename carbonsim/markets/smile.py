@@ -14,8 +14,8 @@ from carbonsim.markets.processes import check_volatility
 class Smile:
     """volatility = level + premium + skew * x + curvature * x^2, with x = strike / future - 1.
 
-    Without a `level` it is the price process's own volatility, so `Smile()` prices options fairly
-    and `premium` is what sellers charge on top. x is held between `lowest` and `highest`.
+    Without a `level` it is the price process's own volatility, which is fair where prices are
+    lognormal, and `premium` is what sellers charge on top. x stays within `lowest` and `highest`.
     """
 
     level: float | None = None

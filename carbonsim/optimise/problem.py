@@ -61,17 +61,29 @@ class Problem:
             for name, weight in limit.weights.items():
                 check_choice(f"{limit.name}: a choice", name, self.names)
                 self.limit_weights[row, self.names.index(name)] = weight
+        self._limit_names = [limit.name for limit in limits]
+        # A choice held at zero has no natural unit, and a made-up one could swamp a limit's row.
+        barred = (self.lower == 0) & (self.upper == 0)
+        self.gains[:, barred] = self.limit_weights[:, barred] = 0.0
+        bounds = np.abs([self.lower, self.upper])
+        self._reach = np.where(np.isfinite(bounds), bounds, 0.0).max(axis=0)
 
     def results(self, amounts: Array) -> Array:
         return self.base + self.gains @ amounts
+
+    def broken_limits(self, amounts: Array, tolerance: float) -> list[str]:
+        """Those exceeded by more than `tolerance`, as a share of the size of their own terms."""
+        sizes = np.maximum(np.abs(amounts), np.minimum(self._reach, self.units()[1]))
+        allowed = tolerance * (np.abs(self.limit_weights) @ sizes + np.abs(self.limit_values))
+        excess = self.limit_weights @ amounts - self.limit_values
+        return [self._limit_names[row] for row in np.flatnonzero(excess > allowed)]
 
     def units(self) -> tuple[float, Array]:
         """A sum of money, and an amount of each choice, that make the problem of order one.
 
         Both grow with the size of the firm, so 10 kt and 100 Mt give a solver the same numbers.
         """
-        bounds = np.abs([self.lower, self.upper])
-        reach = np.where(np.isfinite(bounds), bounds, 0.0).max(axis=0)
+        reach = self._reach
         typical_gain = np.sqrt(np.mean(self.gains**2, axis=0))
         money, rounding = float(self.base.std()), 1e-8 * float(np.abs(self.base).max())
         if money <= rounding:

@@ -69,12 +69,15 @@ class ReferenceModel:
         return self._checked(risk_aversion, float(programme.value))
 
     def _checked(self, risk_aversion: float, objective: float) -> Solution:
-        """Replay the amounts without the solver, and accept them only if the score holds."""
+        """Replay the amounts without the solver, and accept them only if limits and score hold."""
         problem = self._problem
         amounts = np.clip(self._scaled.value * self._units, problem.lower, problem.upper)
         # An interior-point solver stops just short of a corner.
+        dust = _DUST * self._units * np.isfinite(problem.upper - problem.lower)
         for corner in (problem.upper, problem.lower, 0.0):
-            amounts = np.where(np.abs(amounts - corner) < _DUST * self._units, corner, amounts)
+            amounts = np.where(np.abs(amounts - corner) < dust, corner, amounts)
+        if broken := problem.broken_limits(amounts, _AGREEMENT):
+            raise SolveError(f"the mean-CVaR solver's answer breaks the limit {broken[0]!r}")
         results = problem.results(amounts)
         score = mean_cvar(results, risk_aversion, self._alpha)
         claimed = float(problem.base.mean()) + objective * self._money

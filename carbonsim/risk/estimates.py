@@ -73,7 +73,7 @@ def var_interval(results: Array, alpha: float, confidence: float) -> Interval:
     below = special.bdtr(np.arange(paths + 1), paths, alpha)
     first, last = np.searchsorted(below, [(1 - confidence) / 2, (1 + confidence) / 2])
     padded = np.concatenate([[-np.inf], np.sort(results), [np.inf]])
-    return Interval(value_at_risk(results, alpha), -padded[last + 1], -padded[first])
+    return Interval(value_at_risk(results, alpha), 0.0 - padded[last + 1], 0.0 - padded[first])
 
 
 def chance_interval(hits: int, paths: int, confidence: float) -> Interval:

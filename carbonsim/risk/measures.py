@@ -21,7 +21,7 @@ def value_at_risk(
     order = np.argsort(values)
     # The slack keeps rounding in the running sum from moving the boundary by one observation.
     boundary = np.searchsorted(np.cumsum(chances[order]), alpha * (1 + 1e-9), side="right")
-    return float(-values[order[boundary]])
+    return float(0.0 - values[order[boundary]])
 
 
 def cvar(results: ArrayLike, alpha: float = 0.05, weights: ArrayLike | None = None) -> float:

@@ -10,6 +10,7 @@ from carbonsim._arrays import Array
 from carbonsim._streams import Streams
 from carbonsim.markets.market import Market
 from carbonsim.markets.timeline import Timeline
+from carbonsim.simulation.caveats import unfair_futures
 from carbonsim.simulation.entrant import Entrant
 from carbonsim.simulation.model import CarbonModel
 from carbonsim.simulation.recorder import Record, Recorder
@@ -24,6 +25,7 @@ class Block:
     parts: Columns
     record: Record | None
     """Only the first block keeps one."""
+    notes: list[str]
 
 
 def run_block(
@@ -34,11 +36,14 @@ def run_block(
     parts: Columns = {}
     with threadpool_limits(1):
         model = CarbonModel(market, timeline, entrants, paths, streams)
-        for _ in timeline.dates:
+        for day in range(len(timeline.dates)):
             model.step()
+            if day == 0:
+                opening = model.quotes
             if recorder:
                 recorder.collect(model)
         for agent, firm in model.firms.items():
             for strategy, desk in firm.desks.items():
                 figures[agent, strategy], parts[agent, strategy] = desk.outcome()
-    return Block(figures, parts, recorder.finish() if recorder else None)
+    notes = list(unfair_futures(market, opening, model.quotes))
+    return Block(figures, parts, recorder.finish() if recorder else None, notes)

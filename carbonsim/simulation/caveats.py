@@ -4,11 +4,15 @@ from collections.abc import Iterator, Mapping
 from datetime import date
 
 from carbonsim.agents.emitter import Emitter
+from carbonsim.markets.bootstrap import Bootstrap
 from carbonsim.markets.market import Market
-from carbonsim.markets.processes import MeanReverting
+from carbonsim.markets.processes import ARCH, JumpDiffusion, MeanReverting
+from carbonsim.markets.quotes import Quotes
 from carbonsim.markets.timeline import Timeline
 
 _FEWEST_TAIL_PATHS = 50
+_STANDARD_ERRORS = 5
+_CALM_CARRY = 0.05
 
 
 def sample_caveats(paths: int, alpha: float) -> Iterator[str]:
@@ -19,24 +23,59 @@ def sample_caveats(paths: int, alpha: float) -> Iterator[str]:
         )
 
 
-def market_caveats(market: Market) -> Iterator[str]:
+def market_caveats(market: Market, timeline: Timeline) -> Iterator[str]:
     for name in market.assets:
         asset = market.asset(name)
-        if asset.process.drift is not None:
+        process, carry = asset.process, asset.carry
+        if process.drift is not None:
             yield (
-                f"{name} is set to drift by {asset.process.drift:.1%} a year whatever its futures "
-                "say, so the ranking rewards betting on that drift as well as hedging."
+                f"{name} is set to drift by {process.drift:.1%} a year whatever its futures say, "
+                "so the ranking rewards betting on that drift as well as hedging."
             )
-        elif market.is_storable(name) and isinstance(asset.process, MeanReverting):
+        elif market.is_storable(name) and isinstance(process, MeanReverting):
             yield (
                 f"{name} reverts to a level although it can be stored, so the timing of spot "
                 "purchases alone makes or loses money."
             )
-        elif market.is_storable(name) and asset.carry.level(market.rate) != market.rate:
+        elif market.is_storable(name) and {carry.mean, carry.start} - {None, market.rate}:
             yield (
                 f"The carry of {name} differs from the market's rate, so holding spot and holding "
                 "futures differ in mean by that gap."
             )
+        if isinstance(process, JumpDiffusion) or carry.volatility > _CALM_CARRY:
+            yield (
+                f"Options on {name} are priced by Black's formula, which under its jumps or "
+                "volatile carry makes some strikes cheap and others dear."
+            )
+        if isinstance(process, ARCH | Bootstrap) and not timeline.calendar.closed_on_weekends:
+            yield (
+                f"{name} moves once a trading day, so trading on weekends makes it more volatile "
+                "than its parameters, and the prices of its options, assume."
+            )
+
+
+def unfair_futures(market: Market, first: Quotes, last: Quotes) -> Iterator[str]:
+    """A user's process can drift away from its own futures unnoticed; the built-in ones cannot."""
+    for name in market.assets:
+        process, prices = market.asset(name).process, last.spot(name)
+        if type(process).__module__.startswith("carbonsim.") or process.drift is not None:
+            continue
+        future = float(first.forward(name, last.date)[0])
+        error = _STANDARD_ERRORS * prices.std() / prices.size**0.5 + 1e-3 * abs(future)
+        if prices.size >= _FEWEST_TAIL_PATHS and abs(prices.mean() - future) > error:
+            yield (
+                f"{name} ends at {prices.mean():.2f} on average, but its future for that day cost "
+                f"{future:.2f}, so holding futures is a bet. If that is not meant, have its "
+                "process grow by move.growth, or define its forward method."
+            )
+
+
+def ending_caveats(timeline: Timeline) -> Iterator[str]:
+    if timeline.years[-1] not in timeline.surrender_days:
+        yield (
+            "The run ends before the last deadline. What is then held or owed is valued at the "
+            "market, with no penalty and nothing cancelled, and is left out of the peak cash need."
+        )
 
 
 def allocation_caveats(agents: Mapping[str, Emitter], timeline: Timeline) -> Iterator[str]:
@@ -47,14 +86,14 @@ def allocation_caveats(agents: Mapping[str, Emitter], timeline: Timeline) -> Ite
     starts_late = timeline.dates[0] > timeline.calendar.on_or_after(date(first, 1, 1))
     for name, agent in agents.items():
         for year in sorted({first, last}):
-            if not agent.free_allocation(year, timeline.rules):
+            if not (allocation := agent.free_allocation(year, timeline.rules)):
                 continue
             opened = year in (agent.opening_emissions or {})
             if year not in timeline.allocation_days:
-                if not (year == first and agent.opening_allowances):
+                if not (year == first and agent.opening_allowances >= allocation):
                     yield (
                         f"The {year} allocation of {name} falls outside the run and is not "
-                        "counted. If it has arrived, put it in opening_allowances."
+                        "counted. What is left of it belongs in opening_allowances."
                     )
             elif (year == last and ends_early) or (year == first and starts_late and not opened):
                 yield (

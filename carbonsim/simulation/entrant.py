@@ -15,6 +15,7 @@ from carbonsim.agents.outlook import Outlook
 from carbonsim.agents.simulated_outlook import SimulatedOutlook
 from carbonsim.errors import StrategyError
 from carbonsim.markets.market import Market
+from carbonsim.markets.paths import simulate_quotes
 from carbonsim.markets.timeline import Timeline
 from carbonsim.strategies.base import Strategy
 from carbonsim.strategies.preparation import Preparation
@@ -43,23 +44,27 @@ def prepare_entrant(
 ) -> Entrant:
     terms = agent.terms(market, timeline)
     planning = Streams(seed, purpose="planning")
-    by_belief: dict[Market, Outlook] = {}
+    opening = next(simulate_quotes(market, timeline, 1, planning))
+    by_belief: dict[Market | None, tuple[Market, Outlook]] = {}
     prepared, outlooks = {}, {}
     # One thread, so that sums come out the same in a worker as here.
     with threadpool_limits(1):
         for label, template in strategies.items():
-            belief = template.belief or market
-            if belief not in by_belief:
-                by_belief[belief] = agent.outlook(belief, timeline) or SimulatedOutlook(
+            if template.belief not in by_belief:
+                belief = market.as_believed(template.belief) if template.belief else market
+                outlook = agent.outlook(belief, timeline) or SimulatedOutlook(
                     name, agent, belief, timeline, Streams(seed, purpose="outlook")
                 )
-            outlooks[label] = by_belief[belief]
+                by_belief[template.belief] = belief, outlook
+            belief, outlooks[label] = by_belief[template.belief]
             prepared[label] = strategy = copy.deepcopy(template)
             scenarios = partial(simulate_scenarios, name, agent, belief, timeline, planning)
             rng = planning.generator("strategy", name, label)
             try:
                 strategy.prepare(
-                    Preparation(belief, timeline, terms, risk_aversion, alpha, rng, scenarios)
+                    Preparation(
+                        belief, opening, timeline, terms, risk_aversion, alpha, rng, scenarios
+                    )
                 )
                 check_integer("lookback", strategy.lookback, at_least=0)
             except Exception as failure:

@@ -82,6 +82,7 @@ class Experiment:
             notes.append("A bootstrap takes no correlations, so those of the EUA were dropped.")
         if market.asset(ALLOWANCE).smile.level is not None:
             notes.append("Options keep the smile level that the experiment sets.")
+        notes += [f"The sweep still sets {key}." for key in self.sweep if key.startswith(_EUA)]
         return replace(self.with_settings(changes), notes=tuple(notes))
 
     def cases(self) -> list[tuple[dict[str, Any], Tournament]]:
@@ -90,7 +91,7 @@ class Experiment:
             return [(each, self._build(self._changed(each))) for each in combinations(self.sweep)]
 
     def run(self, *, workers: int | None = None, progress: bool = True) -> Results:
-        return run_cases(self.cases(), workers, progress)
+        return run_cases(self.cases(), workers, progress, self.notes)
 
     @contextmanager
     def _naming_the_file(self) -> Iterator[None]:

@@ -25,13 +25,13 @@ class Results:
     frame already uses gets the prefix `swept_`.
     """
 
-    def __init__(self, cases: Sequence[Case]) -> None:
-        self._cases = cases
+    def __init__(self, cases: Sequence[Case], notes: Sequence[str] = ()) -> None:
+        self._cases, self._notes = cases, notes
 
     @property
     def notes(self) -> list[str]:
         """What to know about the set-up before trusting the ranking."""
-        return list(dict.fromkeys(note for case in self._cases for note in case.notes))
+        return list(dict.fromkeys([*self._notes, *(n for case in self._cases for n in case.notes)]))
 
     def summary(self, confidence: float = 0.95) -> pd.DataFrame:
         """One row for each agent and strategy, best first. `var` and `cvar` are losses."""
@@ -102,7 +102,7 @@ class Results:
                 )
         return rankings
 
-    def __str__(self) -> str:
+    def __repr__(self) -> str:
         return as_text(self._rankings(), self.notes)
 
     def __rich__(self) -> "RenderableType":

@@ -1,13 +1,13 @@
 """A Monte Carlo tournament: every strategy, with every agent, on the same paths."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import partial
 from itertools import product
 from typing import Any
 
-from carbonsim._checks import as_date, check_alpha, check_integer, check_number
+from carbonsim._checks import as_date, check_alpha, check_choice, check_integer, check_number
 from carbonsim._streams import Streams
 from carbonsim.agents.emitter import Emitter
 from carbonsim.errors import InputError
@@ -17,7 +17,12 @@ from carbonsim.markets.rules import Rules
 from carbonsim.markets.timeline import Timeline
 from carbonsim.simulation.block import run_block
 from carbonsim.simulation.case import Case
-from carbonsim.simulation.caveats import allocation_caveats, market_caveats, sample_caveats
+from carbonsim.simulation.caveats import (
+    allocation_caveats,
+    ending_caveats,
+    market_caveats,
+    sample_caveats,
+)
 from carbonsim.simulation.entrant import Entrant, prepare_entrant
 from carbonsim.simulation.model import CarbonModel
 from carbonsim.simulation.results import Results
@@ -69,8 +74,10 @@ class Tournament:
             except InputError as problem:
                 raise InputError(f"agents.{name}.{problem}") from None
         for name, strategy in self.strategies.items():
-            if strategy.belief and set(strategy.belief.assets) != set(self.market.assets):
-                raise InputError(f"strategies.{name}.belief must have the assets of the market")
+            try:
+                self.market.as_believed(strategy.belief or self.market)
+            except InputError as problem:
+                raise InputError(f"strategies.{name}.{problem}") from None
 
     def run(self, *, workers: int | None = None, progress: bool = True) -> Results:
         """Play it out on `workers` processes, by default one a core."""
@@ -81,6 +88,17 @@ class Tournament:
         check_integer("paths", paths, at_least=1)
         entrants = [prepare() for prepare in self._preparations()]
         return CarbonModel(self.market, self.timeline, entrants, paths, Streams(self.seed))
+
+    def prepared(self, agent: str, strategy: str) -> Strategy:
+        """The strategy as it starts each block for that agent, to see what it planned."""
+        check_choice("agent", agent, self.agents)
+        check_choice("strategy", strategy, self.strategies)
+        alone = replace(
+            self,
+            agents={agent: self.agents[agent]},
+            strategies={strategy: self.strategies[strategy]},
+        )
+        return alone._preparations()[0]().strategies[strategy]
 
     def _operating_dates(self) -> tuple[date, date]:
         start = as_date("start", self.start)
@@ -116,7 +134,8 @@ class Tournament:
         ]
         notes = [
             *sample_caveats(self.paths, self.alpha),
-            *market_caveats(self.market),
+            *market_caveats(self.market, self.timeline),
+            *ending_caveats(self.timeline),
             *allocation_caveats(self.agents, self.timeline),
         ]
         played = workers.map(f"{label}Simulating blocks", blocks)
@@ -144,14 +163,17 @@ def combinations(grid: Mapping[str, Sequence[Any]]) -> list[dict[str, Any]]:
 
 
 def run_cases(
-    cases: Sequence[tuple[Mapping[str, Any], Tournament]], workers: int | None, progress: bool
+    cases: Sequence[tuple[Mapping[str, Any], Tournament]],
+    workers: int | None,
+    progress: bool,
+    notes: Sequence[str] = (),
 ) -> Results:
     played = []
     for number, (parameters, tournament) in enumerate(cases, start=1):
         label = f"Case {number} of {len(cases)}: " if len(cases) > 1 else ""
         with open_workers(workers, progress) as pool:
             played.append(tournament._play(parameters, pool, label))
-    return Results(played)
+    return Results(played, notes)
 
 
 def _check_named(what: str, members: object, base: type) -> None:

@@ -14,7 +14,7 @@ class Strategy(ABC):
     """
 
     belief: Market | None = None
-    """The market it plans and forecasts with. By default, the true one."""
+    """How it thinks prices move; by default, the truth. Start prices and terms stay real."""
     lookback: int = 0
     """How many past days `view.history` keeps for it."""
 

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
 
+import numpy as np
+
 from carbonsim._arrays import Array, PerPath
 from carbonsim._checks import check_choice, check_integer
 from carbonsim.errors import InputError
@@ -51,13 +53,16 @@ class DeltaHedger(Strategy):
     def _futures(self, view: View, spot: dict[Instrument, Array]) -> dict[Instrument, PerPath]:
         market = view.market
         deltas: dict[tuple[str, date], PerPath] = defaultdict(float)
+        banked: PerPath = 0.0
         for year in view.open_years:
-            expiry = _live_december(view, year)
-            if view.timeline.operating_days_in(year, after=view.day):
-                for leg in dict.fromkeys(self.legs):
-                    deltas[leg, expiry] += view.delta(leg, year)
-            if asset_of(view.allowance) in self.legs:
-                deltas[asset_of(view.allowance), expiry] += _allowance_delta(view, year, spot)
+            for leg in dict.fromkeys(self.legs):
+                delta = view.delta(leg, year) + _compliance_delta(view, leg, year, spot)
+                if leg == asset_of(view.allowance):
+                    delta, banked = delta + banked, 0.0
+                    # A surplus covers later years as it is; only the last of it needs selling.
+                    if year != view.open_years[-1] and view.timeline.rules.banking_in(year):
+                        delta, banked = np.minimum(delta, 0.0), np.maximum(delta, 0.0)
+                deltas[leg, _live_december(view, year)] += delta
 
         futures: dict[Instrument, PerPath] = {}
         # A power future carries the fuel costs in its price, which the fuel legs must then undo.
@@ -70,15 +75,19 @@ class DeltaHedger(Strategy):
         return futures
 
 
-def _allowance_delta(view: View, year: int, spot: dict[Instrument, Array]) -> PerPath:
-    """Allowances held or to come, less those owed. Holdings count towards the earliest year."""
-    delta: PerPath = view.allocation_to_come(year) - view.owed(year)
-    if view.terms.offset is not None:
-        delta = delta + view.offset_share(year) * (
-            view.emitted(year) + view.expected_emissions(year)
-        )
+def _compliance_delta(view: View, asset: str, year: int, spot: dict[Instrument, Array]) -> PerPath:
+    """Units held or to come, less those owed. Holdings count towards the earliest year."""
+    offset = view.terms.offset
+    instrument = view.allowance if asset == asset_of(view.allowance) else offset
+    if instrument is None or asset != asset_of(instrument):
+        return 0.0
+    delta: PerPath = 0.0
+    if np.any(share := view.offset_share(year)):
+        delta = -share * (view.emitted(year) + view.expected_emissions(year))
+    if instrument is not offset:
+        delta = view.allocation_to_come(year) - view.owed(year) - delta
     if year == view.open_years[0]:
-        delta = delta + spot.get(view.allowance, view.position(view.allowance))
+        delta = delta + spot.get(instrument, view.position(instrument))
     return delta
 
 

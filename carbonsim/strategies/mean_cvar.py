@@ -14,9 +14,8 @@ from carbonsim.instruments.base import Instrument, asset_of
 from carbonsim.instruments.linear import Future
 from carbonsim.instruments.options import Call, Put
 from carbonsim.markets.market import Market
-from carbonsim.markets.quotes import Quotes
 from carbonsim.strategies.base import Strategy
-from carbonsim.strategies.cover_plan import CoverPlan, plan_cover
+from carbonsim.strategies.cover_plan import CoverPlan, CoverProblem
 from carbonsim.strategies.preparation import Preparation
 from carbonsim.strategies.unit_gains import Trade, UnitGains, is_bankable
 from carbonsim.strategies.view import Targets, View
@@ -28,10 +27,10 @@ Kind = Literal["spot", "future", "call", "put"]
 class MeanCVaR(Strategy):
     """Plans all years once, on scenarios of the whole firm's result, and keeps to the plan.
 
-    For each year it picks spot, December futures, calls and puts to trade on the first day, and
-    the share of emissions to buy as they occur. At the deadline it buys what is missing and sells
-    what is spare. `strikes` are multiples of the futures price. `risk_aversion` and `alpha` are
-    the tournament's unless given.
+    For each year it picks spot, December futures, calls and puts to trade on the first day, the
+    share of emissions to buy as they occur, and how much to bank or borrow. At the deadline it buys
+    what is missing and sells what is spare. `strikes` are multiples of the futures price.
+    `risk_aversion` and `alpha` are the tournament's unless given.
     """
 
     risk_aversion: float | None = None
@@ -56,17 +55,11 @@ class MeanCVaR(Strategy):
         check_integer("scenarios", self.scenarios, at_least=100)
 
     def prepare(self, preparation: Preparation) -> None:
-        opening = next(preparation.scenarios(1)).market
-        menu = {year: self._menu(preparation, opening, year) for year in preparation.terms.years}
-        self.plan = plan_cover(
-            preparation,
-            UnitGains(preparation, menu, self.scenarios),
-            with_pace="spot" in self.instruments,
-            risk_aversion=(
-                preparation.risk_aversion if self.risk_aversion is None else self.risk_aversion
-            ),
-            alpha=self.alpha or preparation.alpha,
-        )
+        menu = {year: self._menu(preparation, year) for year in preparation.terms.years}
+        gains = UnitGains(preparation, menu, self.scenarios)
+        aversion = preparation.risk_aversion if self.risk_aversion is None else self.risk_aversion
+        problem = CoverProblem(preparation, gains, with_pace="spot" in self.instruments)
+        self.plan = problem.solve(aversion, self.alpha or preparation.alpha)
         self._paced: dict[int, PerPath] = defaultdict(float)
         self._emitted: dict[int, PerPath] = defaultdict(float, preparation.terms.opening_emissions)
 
@@ -90,7 +83,7 @@ class MeanCVaR(Strategy):
         return targets
 
     def _kept_for_later(self, view: View, due_year: int) -> PerPath:
-        kept: PerPath = 0.0
+        kept: PerPath = self.plan.banked[due_year]
         for year in range(due_year + 1, view.terms.years.stop):
             received = view.terms.allocation.get(year, 0.0) - view.allocation_to_come(year)
             kept = (
@@ -98,9 +91,9 @@ class MeanCVaR(Strategy):
             )
         return kept
 
-    def _menu(self, preparation: Preparation, opening: Quotes, year: int) -> list[Trade]:
+    def _menu(self, preparation: Preparation, year: int) -> list[Trade]:
         timeline, allowance = preparation.timeline, preparation.terms.allowance
-        asset = asset_of(allowance)
+        asset, opening = asset_of(allowance), preparation.opening
         menu: list[Trade] = []
         if "spot" in self.instruments and is_bankable(preparation, 0, year):
             menu += [Trade(allowance, side) for side in (1, -1)]

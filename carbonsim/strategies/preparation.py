@@ -24,6 +24,8 @@ class ScenarioDay(NamedTuple):
 @dataclass(frozen=True)
 class Preparation:
     belief: Market
+    opening: Quotes
+    """The real quotes of the first day, on one path."""
     timeline: Timeline
     terms: Terms
     risk_aversion: float

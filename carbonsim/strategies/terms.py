@@ -16,6 +16,8 @@ class Terms:
     """Free allowances by year, for each year whose allocation arrives during the run."""
     opening_emissions: Mapping[int, float]
     opening_allowances: float
+    opening_allocation: float
+    """How many of those are taken to be the first year's allocation, if it came before the run."""
     opening_cash: float
     deposit_rate: float
     borrowing_rate: float

@@ -52,8 +52,14 @@ class YearGains:
     """From the first day on, so without the opening emissions."""
     pace: Flows
     """Of buying every day's emissions on the day."""
+    borrowing: Flows
+    """Of using one of the next year's allowances at the deadline, and replacing it a year on."""
+    banking: Flows
+    """Of keeping one allowance past the deadline, for the next."""
     held: dict[Trade, Flows]
     """Of trading one unit on the first day."""
+    opening_allowances: float
+    """They count towards the first year."""
     need: PerPath = 0.0
     """Allowances to buy at the deadline with no cover; negative for a surplus."""
     dealing_cost: PerPath = 0.0
@@ -75,6 +81,9 @@ class UnitGains:
             year: YearGains(
                 emissions=np.zeros(scenarios),
                 pace=Flows(scenarios, days),
+                borrowing=Flows(scenarios, days),
+                banking=Flows(scenarios, days),
+                opening_allowances=self._terms.opening_allowances * (year == self._terms.years[0]),
                 held={trade: Flows(scenarios, days) for trade in trades},
             )
             for year, trades in menu.items()
@@ -83,7 +92,9 @@ class UnitGains:
             self._book(today)
 
     def _book(self, today: ScenarioDay) -> None:
-        market, day = today.market, today.market.day
+        day = today.market.day
+        # Whatever the strategy believes, the first day's trades are made at the real quotes.
+        market = today.market if day else self._preparation.opening
         weight = self._weight(day)
         self.base.add(day, weight * (today.cash + (0 if day else self._terms.opening_cash)))
         for year, gains in self.years.items():
@@ -129,15 +140,20 @@ class UnitGains:
         terms, day = self._terms, market.day
         weight = self._weight(day)
         emitted = gains.emissions + terms.opening_emissions.get(year, 0.0)
-        offsets = offset_share(terms, self._timeline, market, year) * emitted
+        offsets = offset_share(terms, self._timeline.rules, market, year) * emitted
         if terms.offset is not None:
             self.base.add(day, -weight * offsets * _ask(terms.offset, market))
-        own = terms.allocation.get(year, 0.0) + (year == terms.years[0]) * terms.opening_allowances
+        own = terms.allocation.get(year, 0.0) + gains.opening_allowances
         gains.need = emitted - offsets - own
         saved = weight * mid_price(terms.allowance, market)
         gains.dealing_cost = weight * _dealing_cost(terms.allowance, market)
         self.base.add(day, -gains.need * saved)
         gains.pace.add(day, gains.paced * saved)
+        gains.borrowing.add(day, saved)
+        gains.banking.add(day, -saved)
+        if before := self.years.get(year - 1):
+            before.borrowing.add(day, -saved)
+            before.banking.add(day, saved)
         for trade, units in gains.delivered.items():
             gains.held[trade].add(day, units * saved)
 

@@ -10,6 +10,7 @@ import numpy as np
 from carbonsim._arrays import Array, PerPath
 from carbonsim.instruments.base import Instrument, mid_price
 from carbonsim.markets.quotes import Quotes
+from carbonsim.markets.rules import Rules
 from carbonsim.markets.timeline import Timeline
 from carbonsim.strategies.terms import Terms
 
@@ -110,7 +111,7 @@ class View(ABC):
 
     def offset_share(self, year: int) -> PerPath:
         """The share of the year's emissions worth covering with offsets, at today's prices."""
-        return offset_share(self.terms, self.timeline, self.market, year)
+        return offset_share(self.terms, self.timeline.rules, self.market, year)
 
     def surrender_minimum(self) -> dict[Instrument, Array]:
         """The least that meets tonight's surrender, using offsets where they are cheaper.
@@ -137,8 +138,8 @@ class View(ABC):
         }
 
 
-def offset_share(terms: Terms, timeline: Timeline, market: Quotes, year: int) -> PerPath:
-    limit = timeline.rules.offset_limit_in(year)
+def offset_share(terms: Terms, rules: Rules, market: Quotes, year: int) -> PerPath:
+    limit = rules.offset_limit_in(year)
     if terms.offset is None or limit == 0:
         return 0.0
     return limit * (mid_price(terms.offset, market) < mid_price(terms.allowance, market))
