@@ -59,8 +59,9 @@ def check_choice(name: str, value: object, choices: Iterable[str]) -> None:
 
 def suggest(word: str, choices: Iterable[str]) -> str:
     options = list(choices)
-    if nearest := difflib.get_close_matches(word, options, n=1):
-        return f"Did you mean {nearest[0]!r}?"
+    folded = {option.casefold(): option for option in options}
+    if nearest := difflib.get_close_matches(word.casefold(), folded, n=1):
+        return f"Did you mean {folded[nearest[0]]!r}?"
     return f"Choose from: {', '.join(options)}." if options else "There is nothing to choose from."
 
 

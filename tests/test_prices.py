@@ -51,6 +51,7 @@ def test_a_column_and_a_date_range_can_be_chosen(tmp_path):
         ("date,price\n2025-01-10,74\n2025-01-13,7A\n", "line 3: '7A' is not a number"),
         ("date,price\n2025-01-10,74\n2025-02-30,75\n", "line 3: '2025-02-30' is not a date"),
         ("date,price\n2025-01-10,74\n2025-01-10,75\n", "line 3 gives a second price"),
+        ("date,price\n2025-01-10,about 74\n2025-01-13,75\n", "line 2: 'about 74' is not a number"),
         ("date,price\n2025-01-10,74\nTotal,74\n", "line 3"),
         ("", "no row with a date and a price"),
         ("PK\x03\x04", "workbook"),

@@ -66,15 +66,17 @@ def _table(text: str) -> tuple[list[str], dict[int, list[str]], int]:
         reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
         numbered = ((reader.line_num, [cell.strip() for cell in row]) for row in reader)
         lines = {line: row for line, row in numbered if any(row) and row[0][:2] != "# "}
-        if starts := [line for line, row in lines.items() if _is_data(row)]:
+        if sample := next(filter(_is_data, lines.values()), None):
             break
     else:
         raise InputError("found no row with a date and a price, such as 2025-06-18,74.61")
-    rows = {line: row for line, row in lines.items() if line >= starts[0]}
-    date_column = next(i for i, cell in enumerate(rows[starts[0]]) if is_date(cell))
-    above = [row for line, row in lines.items() if line < starts[0] and not any(map(is_date, row))]
+    date_column = next(i for i, cell in enumerate(sample) if is_date(cell))
+    # From the first date, not the first price: a bad price in the first row must not go unseen.
+    start = next(n for n, row in lines.items() if any(map(is_date, row[date_column:][:1])))
+    rows = {line: row for line, row in lines.items() if line >= start}
+    above = [row for line, row in lines.items() if line < start]
     header = above[-1] if above and len(above[-1]) > 1 else []
-    width = len(header or rows[starts[0]])
+    width = len(header or sample)
     for line, row in rows.items():
         if any(row[width:]):
             raise InputError(
