@@ -44,7 +44,7 @@ def benchmark_tournament() -> cs.Tournament:
 def plain_model_maker(tournament: cs.Tournament):
     days = schedule(tournament)
     terms = {
-        name: agent.terms(tournament.market, tournament.timeline)
+        name: agent.terms_in(tournament.market, tournament.timeline)
         for name, agent in tournament.agents.items()
     }
     return lambda seed, shocks=None: PathModel(tournament, days, terms, seed, shocks)

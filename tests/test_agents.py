@@ -180,6 +180,7 @@ def test_an_agent_can_be_a_plain_dataclass():
         tonnes: float
 
         def operate(self, market):
+            self.state = self.terms = "names that a user may well take"
             return self.tonnes * market.share_of_year, 0.0
 
     books = outcome(cs.Market({"eua": cs.GBM(50, 0)}), Boiler(100, allocation=40), cs.NaiveBuyer())

@@ -3,6 +3,7 @@ import math
 import numpy as np
 import pytest
 import QuantLib as ql
+from helpers import quotes
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -45,6 +46,19 @@ def test_price_and_greeks_match_quantlib(right, case):
     rho = theirs.rho() + theirs.dividendRho()
     expected = (theirs.NPV(), theirs.delta(), theirs.gamma(), theirs.vega(), theirs.theta(), rho)
     assert (black_price(*inputs), *black_greeks(*inputs)) == pytest.approx(expected, abs=1e-8)
+
+
+@pytest.mark.parametrize("option", [cs.Call, cs.Put])
+def test_an_option_is_priced_on_its_future_at_the_smiles_volatility(option):
+    eua = cs.Asset(cs.GBM(80, 0.4), carry=cs.Carry(mean=0.05), smile=cs.Smile(skew=-0.2))
+    market = next(quotes(cs.Market({"eua": eua}, rate=0.03), 1))
+    ours = option(90, "2027-07-05", future_expiry="2028-01-04")
+    future = 80 * math.exp(0.05)
+    theirs = quantlib_option(ours.right, future, 90, 182, 0.4 - 0.2 * (90 / future - 1), 0.03)
+    greeks = ours.greeks(market)
+    assert [ours.price(market)[0], greeks.delta[0], greeks.vega[0]] == pytest.approx(
+        [theirs.NPV(), theirs.delta(), theirs.vega()]
+    )
 
 
 @pytest.mark.parametrize(("years", "volatility"), [(0.0, 0.4), (2.0, 0.0), (0.0, 0.0)])

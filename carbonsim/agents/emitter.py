@@ -73,7 +73,7 @@ class Emitter(mesa.Agent, ABC):
     def free_allocation(self, year: int, rules: Rules) -> float:
         return in_year("allocation", self.allocation, year)
 
-    def state(self, paths: int) -> dict[str, Array]:
+    def forecast_state(self, paths: int) -> dict[str, Array]:
         """What its future depends on besides prices. By default, its attributes over paths."""
         return {
             name: value
@@ -87,7 +87,7 @@ class Emitter(mesa.Agent, ABC):
         """Forecasts in closed form, or None to have them fitted to simulations of `operate`."""
         return None
 
-    def terms(self, market: Market, timeline: Timeline) -> Terms:
+    def terms_in(self, market: Market, timeline: Timeline) -> Terms:
         Emitter.__post_init__(self)  # A subclass with its own __init__ has not run it.
         deposit = market.rate if self.deposit_rate is None else self.deposit_rate
         borrowing = (
@@ -129,7 +129,9 @@ class Emitter(mesa.Agent, ABC):
         firm._stream = rng
         return firm
 
-    def join(self, model: mesa.Model, operations: "Operations", desks: dict[str, "Desk"]) -> None:
+    def join_model(
+        self, model: mesa.Model, operations: "Operations", desks: dict[str, "Desk"]
+    ) -> None:
         mesa.Agent.__init__(self, model)
         self._operations = operations
         self.desks = desks

@@ -79,7 +79,7 @@ class Operations:
         key = (outlook, year, asset)
         if key not in self._forecasts:
             days = self.timeline.operating_days_in(year, after=market.day)
-            state = self._firm.state(market.paths)
+            state = self._firm.forecast_state(market.paths)
             if not days:
                 value: object = 0.0
             elif asset is None:

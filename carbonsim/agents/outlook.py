@@ -10,7 +10,7 @@ from carbonsim.markets.quotes import Quotes
 class Outlook(ABC):
     """Forecasts over `days`, a non-empty range of operating days after today.
 
-    `state` is the agent's own, as its `state` method gives it.
+    `state` is the agent's own, as its `forecast_state` method gives it.
     """
 
     @abstractmethod

@@ -123,7 +123,9 @@ class SimulatedOutlook(Outlook):
                     totals[asset] += today.discount / (2 * size) * net
                 if today.day == _middle(days):
                     middle = today
-                    state = {key: value.copy() for key, value in firm.state(_SCENARIOS).items()}
+                    state = {
+                        key: value.copy() for key, value in firm.forecast_state(_SCENARIOS).items()
+                    }
                     so_far = {target: total.copy() for target, total in totals.items()}
             rest = {target: total - so_far[target] for target, total in totals.items()}
             periods.append(_Period(days, middle, state, totals, rest))

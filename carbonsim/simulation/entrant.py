@@ -42,7 +42,7 @@ def prepare_entrant(
     risk_aversion: float,
     alpha: float,
 ) -> Entrant:
-    terms = agent.terms(market, timeline)
+    terms = agent.terms_in(market, timeline)
     planning = Streams(seed, purpose="planning")
     opening = next(simulate_quotes(market, timeline, 1, planning))
     by_belief: dict[Market | None, tuple[Market, Outlook]] = {}

@@ -65,5 +65,5 @@ class CarbonModel(mesa.Model):
             )
             for label, strategy in entrant.strategies.items()
         }
-        firm.join(self, operations, desks)
+        firm.join_model(self, operations, desks)
         return firm

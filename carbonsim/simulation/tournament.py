@@ -70,7 +70,7 @@ class Tournament:
         object.__setattr__(self, "timeline", timeline)
         for name, agent in self.agents.items():
             try:
-                agent.terms(self.market, timeline)
+                agent.terms_in(self.market, timeline)
             except InputError as problem:
                 raise InputError(f"agents.{name}.{problem}") from None
         for name, strategy in self.strategies.items():
