@@ -53,6 +53,19 @@ class Timeline:
         """The deadline for `year`, or the last day if the run ends before it."""
         return self.surrender_days.get(year, self.last_day)
 
+    def open_years(self, years: range, day: int) -> list[int]:
+        """Those of `years` whose deadline has not gone by."""
+        return [year for year in years if self.settlement_day(year) >= day]
+
+    def bankable_years(self, years: range, day: int) -> list[int]:
+        """The open years that an allowance bought on `day` can still be used for."""
+        bankable = []
+        for year in self.open_years(years, day):
+            bankable.append(year)
+            if not self.rules.banking_in(year):
+                break
+        return bankable
+
     def day_of(self, when: date) -> int:
         """The first day on or after `when`; one past the last day if there is none."""
         return bisect_left(self.dates, when)

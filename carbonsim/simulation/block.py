@@ -10,7 +10,6 @@ from carbonsim._arrays import Array
 from carbonsim._streams import Streams
 from carbonsim.markets.market import Market
 from carbonsim.markets.timeline import Timeline
-from carbonsim.simulation.caveats import unfair_futures
 from carbonsim.simulation.entrant import Entrant
 from carbonsim.simulation.model import CarbonModel
 from carbonsim.simulation.recorder import Record, Recorder
@@ -25,25 +24,21 @@ class Block:
     parts: Columns
     record: Record | None
     """Only the first block keeps one."""
-    notes: list[str]
 
 
 def run_block(
     market: Market, timeline: Timeline, entrants: Sequence[Entrant], paths: int, streams: Streams
 ) -> Block:
-    recorder = Recorder() if streams.block == 0 else None
+    recorder = Recorder(market) if streams.block == 0 else None
     figures: Columns = {}
     parts: Columns = {}
     with threadpool_limits(1):
         model = CarbonModel(market, timeline, entrants, paths, streams)
-        for day in range(len(timeline.dates)):
+        for _ in timeline.dates:
             model.step()
-            if day == 0:
-                opening = model.quotes
             if recorder:
                 recorder.collect(model)
         for agent, firm in model.firms.items():
             for strategy, desk in firm.desks.items():
                 figures[agent, strategy], parts[agent, strategy] = desk.outcome()
-    notes = list(unfair_futures(market, opening, model.quotes))
-    return Block(figures, parts, recorder.finish() if recorder else None, notes)
+    return Block(figures, parts, recorder.finish() if recorder else None)

@@ -42,7 +42,7 @@ class Case:
         shown = {k: v if isinstance(v, Number | str) else str(v) for k, v in parameters.items()}
         figures = _joined([block.figures for block in blocks], ())
         parts = _joined([block.parts for block in blocks], _PARTS)
-        return cls(shown, risk_aversion, alpha, figures, parts, record, notes + blocks[0].notes)
+        return cls(shown, risk_aversion, alpha, figures, parts, record, notes + record.notes)
 
     @property
     def paths(self) -> int:

@@ -7,6 +7,8 @@ import pandas as pd
 
 from carbonsim._arrays import Array
 from carbonsim.instruments.base import asset_of
+from carbonsim.markets.market import Market
+from carbonsim.simulation.caveats import unfair_futures
 from carbonsim.simulation.model import CarbonModel
 from carbonsim.strategies.view import View
 
@@ -22,10 +24,12 @@ class Record:
     bands: pd.DataFrame
     sample_paths: pd.DataFrame
     first_positions: pd.DataFrame
+    notes: list[str]
 
 
 class Recorder:
-    def __init__(self) -> None:
+    def __init__(self, market: Market) -> None:
+        self._market = market
         self._labels: list[tuple[object, ...]] = []
         self._bands: list[Array] = []
         self._samples: list[Array] = []
@@ -35,6 +39,9 @@ class Recorder:
         market, last_day = model.quotes, model.timeline.last_day
         if market.day % (last_day // _DATES + 1) and market.day != last_day:
             return
+        if market.day == 0:
+            self._first = market
+        self._last = market
         series: dict[tuple[str | None, ...], Array] = {
             (None, None, f"{asset}_price"): market.spot(asset) for asset in market.assets
         }
@@ -63,6 +70,7 @@ class Recorder:
             first_positions=pd.DataFrame(
                 self._positions, columns=["agent", "strategy", "instrument", "units", "price"]
             ),
+            notes=list(unfair_futures(self._market, self._first, self._last)),
         )
 
 

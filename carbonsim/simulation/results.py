@@ -11,7 +11,7 @@ from carbonsim.errors import InputError
 from carbonsim.report.ranking import Ranking
 from carbonsim.report.table import as_renderable, as_text
 from carbonsim.simulation.case import Case
-from carbonsim.simulation.statistics import difference_rows, part_rows, summary_rows
+from carbonsim.simulation.statistics import Row, difference_rows, part_rows, summary_rows
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -36,7 +36,9 @@ class Results:
     def summary(self, confidence: float = 0.95) -> pd.DataFrame:
         """One row for each agent and strategy, best first. `var` and `cvar` are losses."""
         _check_confidence(confidence)
-        return self._frame(lambda case: pd.DataFrame(summary_rows(case, confidence)))
+        return self._frame(
+            lambda c: pd.DataFrame(summary_rows(c, confidence, difference_rows(c, confidence)))
+        )
 
     def differences(self, confidence: float = 0.95) -> pd.DataFrame:
         """`strategy` less `versus` on the same paths, with intervals that hold for all pairs."""
@@ -84,8 +86,8 @@ class Results:
         """One for each case and agent: what the table and the plot are drawn from."""
         rankings = []
         for case in self._cases:
-            summary = pd.DataFrame(summary_rows(case, 0.95))
-            differences = pd.DataFrame(difference_rows(case, 0.95))
+            differences = list(difference_rows(case, 0.95))
+            summary = pd.DataFrame(summary_rows(case, 0.95, differences))
             for agent, rows in summary.groupby("agent", sort=False):
                 rankings.append(
                     Ranking(
@@ -133,9 +135,9 @@ def _outcomes(case: Case) -> pd.DataFrame:
     return pd.concat(frames)
 
 
-def _gaps(differences: pd.DataFrame, agent: str, best: str) -> dict[str, tuple[float, float]]:
+def _gaps(differences: list[Row], agent: str, best: str) -> dict[str, tuple[float, float]]:
     return {
-        row.versus: (row.difference, row.high - row.difference)
-        for row in differences.itertuples()
-        if (row.agent, row.strategy, row.measure) == (agent, best, "score")
+        row["versus"]: (row["difference"], row["high"] - row["difference"])
+        for row in differences
+        if (row["agent"], row["strategy"], row["measure"]) == (agent, best, "score")
     }

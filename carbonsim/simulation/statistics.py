@@ -1,7 +1,7 @@
 """The rows of the result frames, for one case."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import permutations
 from typing import Any, TypeAlias
 
@@ -22,9 +22,9 @@ MEASURES = (
 )  # fmt: skip
 
 
-def summary_rows(case: Case, confidence: float) -> Iterator[Row]:
+def summary_rows(case: Case, confidence: float, differences: Iterable[Row]) -> Iterator[Row]:
     tied = defaultdict(list)
-    for row in difference_rows(case, confidence):
+    for row in differences:
         if row["measure"] == "score" and not row["distinct"]:
             tied[row["agent"], row["strategy"]].append(row["versus"])
     for agent, field in _by_agent(case).items():

@@ -75,7 +75,8 @@ class Tournament:
                 raise InputError(f"agents.{name}.{problem}") from None
         for name, strategy in self.strategies.items():
             try:
-                self.market.as_believed(strategy.belief or self.market)
+                if strategy.belief:
+                    self.market.as_believed(strategy.belief)
             except InputError as problem:
                 raise InputError(f"strategies.{name}.{problem}") from None
 

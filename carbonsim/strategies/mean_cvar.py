@@ -17,7 +17,7 @@ from carbonsim.markets.market import Market
 from carbonsim.strategies.base import Strategy
 from carbonsim.strategies.cover_plan import CoverPlan, CoverProblem
 from carbonsim.strategies.preparation import Preparation
-from carbonsim.strategies.unit_gains import Trade, UnitGains, is_bankable
+from carbonsim.strategies.unit_gains import Trade, UnitGains
 from carbonsim.strategies.view import Targets, View
 
 Kind = Literal["spot", "future", "call", "put"]
@@ -95,7 +95,9 @@ class MeanCVaR(Strategy):
         timeline, allowance = preparation.timeline, preparation.terms.allowance
         asset, opening = asset_of(allowance), preparation.opening
         menu: list[Trade] = []
-        if "spot" in self.instruments and is_bankable(preparation, 0, year):
+        if "spot" in self.instruments and year in timeline.bankable_years(
+            preparation.terms.years, 0
+        ):
             menu += [Trade(allowance, side) for side in (1, -1)]
         deadline = timeline.dates[timeline.settlement_day(year)]
         december = timeline.calendar.december_expiry(year)

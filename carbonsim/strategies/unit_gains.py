@@ -101,7 +101,7 @@ class UnitGains:
             deadline = self._timeline.settlement_day(year)
             if year == market.date.year:
                 gains.emissions += today.emissions
-                if is_bankable(self._preparation, day, year):
+                if year in self._timeline.bankable_years(self._terms.years, day):
                     gains.pace.add(
                         day, -weight * today.emissions * _ask(self._terms.allowance, market)
                     )
@@ -182,15 +182,6 @@ class UnitGains:
             if abs(gap) < _STANDARD_ERRORS * prices.std() / math.sqrt(prices.size):
                 market = market.shifted(asset, gap / float(np.mean(market.shift_unit(asset))))
             yield today._replace(market=market)
-
-
-def is_bankable(preparation: Preparation, day: int, year: int) -> bool:
-    """Whether an allowance bought on `day` is still valid at the deadline for `year`."""
-    timeline = preparation.timeline
-    return all(
-        timeline.rules.banking_in(earlier) or timeline.settlement_day(earlier) < day
-        for earlier in range(preparation.terms.years[0], year)
-    )
 
 
 def _dealing_cost(instrument: Instrument, market: Quotes) -> PerPath:

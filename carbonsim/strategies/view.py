@@ -93,17 +93,12 @@ class View(ABC):
     @property
     def open_years(self) -> list[int]:
         """The years, past and to come, whose deadline has not gone by."""
-        return [y for y in self.terms.years if self.timeline.settlement_day(y) >= self.day]
+        return self.timeline.open_years(self.terms.years, self.day)
 
     @property
     def bankable_years(self) -> list[int]:
         """The open years that an allowance bought today can still be used for."""
-        years = []
-        for year in self.open_years:
-            years.append(year)
-            if not self.timeline.rules.banking_in(year):
-                break
-        return years
+        return self.timeline.bankable_years(self.terms.years, self.day)
 
     def allocation_to_come(self, year: int) -> float:
         arrives = self.timeline.allocation_days.get(year, -1)
