@@ -185,3 +185,19 @@ def test_an_agent_can_be_a_plain_dataclass():
 
     books = outcome(cs.Market({"eua": cs.GBM(50, 0)}), Boiler(100, allocation=40), cs.NaiveBuyer())
     assert books.result == pytest.approx(-60 * 50)
+
+
+def test_state_that_is_one_number_on_the_first_day_can_be_forecast():
+    class Late(cs.Emitter):
+        load = 1.0
+
+        def operate(self, market):
+            if market.day:
+                self.load = self.load + 0.01 * self.rng.standard_normal(market.paths)
+            return 1000 * market.share_of_year * np.abs(self.load), 0.0
+
+    market = cs.Market({"eua": cs.GBM(75, 0.3)})
+    model = tournament(market, Late(), cs.NaiveBuyer("start")).model()
+    model.step()
+    held = model.firms["firm"].desks["s"].view.position(cs.Spot())
+    assert held == pytest.approx(1000, rel=0.01)

@@ -52,7 +52,7 @@ class Operations:
     def __init__(self, name: str, firm: Emitter, terms: Terms, timeline: Timeline, paths: int):
         self.name, self.terms, self.timeline = name, terms, timeline
         self._firm = firm
-        self._forecasts: dict[tuple[Outlook, int, str | None], Array] = {}
+        self._forecasts: dict[tuple[int, int, str | None], Array] = {}
         self.emitted = {
             year: read_only(np.full(paths, float(terms.opening_emissions.get(year, 0.0))))
             for year in terms.years
@@ -76,7 +76,7 @@ class Operations:
 
     def forecast(self, outlook: Outlook, market: Quotes, year: int, asset: str | None) -> Array:
         """Expected emissions in the rest of `year`, or given an `asset` the delta to it."""
-        key = (outlook, year, asset)
+        key = (id(outlook), year, asset)
         if key not in self._forecasts:
             days = self.timeline.operating_days_in(year, after=market.day)
             state = self._firm.forecast_state(market.paths)

@@ -41,7 +41,8 @@ class _Period:
 @dataclass
 class _Fit:
     basis: Basis
-    names: list[str]
+    usual_state: dict[str, float]
+    """Means, which stand in for state that the firm does not hold over paths yet."""
     a_day: dict[str | None, Array]
     """Coefficients of the daily mean, by period (this one first) and term."""
 
@@ -85,14 +86,15 @@ class SimulatedOutlook(Outlook):
         coefficients = np.maximum(overlap[now:], 0) @ fit.a_day[target]
         if not coefficients.any():
             return np.zeros(market.paths)
-        return coefficients @ fit.basis.terms(self._features(market, state, fit.names))
+        own = [state.get(k, np.full(market.paths, mean)) for k, mean in fit.usual_state.items()]
+        return coefficients @ fit.basis.terms(self._features(market, own))
 
-    def _features(self, market: Quotes, state: Mapping[str, Array], names: list[str]) -> Array:
+    def _features(self, market: Quotes, state: list[Array]) -> Array:
         prices = [
             np.log(market.spot(asset)) if positive else market.spot(asset)
             for asset, positive in self._assets.items()
         ]
-        return np.array(prices + [state[name] for name in names], dtype=float)
+        return np.array(prices + state, dtype=float)
 
     def _simulate(
         self,
@@ -145,12 +147,12 @@ class SimulatedOutlook(Outlook):
             if asset is not _EMISSIONS:
                 _remove_price_luck(means[asset][1:], asset, now, later)
                 means[asset] /= now.market.discount * now.market.shift_unit(asset)
-        names = list(now.state)
-        features = self._features(now.market, now.state, names)
+        usual = {name: float(values.mean()) for name, values in now.state.items()}
+        features = self._features(now.market, list(now.state.values()))
         emissions = means[_EMISSIONS]
         basis = Basis(features, np.array([emissions[:2].sum(axis=0), emissions.sum(axis=0)]))
         terms = basis.terms(features)
-        return _Fit(basis, names, {key: least_squares(terms, rows) for key, rows in means.items()})
+        return _Fit(basis, usual, {key: least_squares(terms, rows) for key, rows in means.items()})
 
 
 def _remove_price_luck(gains: Array, asset: str, now: _Period, later: list[_Period]) -> None:
