@@ -1,6 +1,9 @@
 """Small firms, markets and strategies, written as a user would write them."""
 
+import subprocess
+import sys
 from datetime import date
+from pathlib import Path
 
 import numpy as np
 
@@ -8,6 +11,8 @@ import carbonsim as cs
 from carbonsim._streams import Streams
 from carbonsim.markets.paths import simulate_quotes
 from carbonsim.markets.timeline import Timeline
+
+ROOT = Path(__file__).parent.parent
 
 
 class GivenPrices(cs.PriceProcess):
@@ -139,3 +144,11 @@ def assert_mean(values, expected, errors=4):
     values = np.asarray(values)
     allowed = errors * values.std() / np.sqrt(values.size) + 1e-9 * abs(expected)
     assert abs(values.mean() - expected) <= allowed, (values.mean(), expected, allowed)
+
+
+def run_python(*arguments, check=True):
+    """A fresh interpreter in the checkout, as a user would start one."""
+    command = [sys.executable, *map(str, arguments)]
+    done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=False)
+    assert not check or done.returncode == 0, done.stderr
+    return done

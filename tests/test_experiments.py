@@ -119,7 +119,7 @@ def test_a_file_gives_the_numbers_of_the_same_tournament_in_python(small, encodi
         ({"market.assets.eua.price": "80"}, "market.assets.eua.price cannot be '80'"),
         ({"market.assets.eua.price": float("nan")}, "market.assets.eua.price must be a finite"),
         ({"market.assets.eua.type": "gbm"}, "market.assets.eua.type cannot be 'gbm'"),
-        ({"market.assets.eua": {"process": {"price": 1}}}, "eua.process needs a type: GBM"),
+        ({"market.assets.eua": {"process": {"price": 1}}}, "eua.process needs a type: .*GBM"),
         ({"market.assets.eua": 80}, "market.assets.eua must be a table"),
         (
             {"agents.works.products.coil": {"price": 1}},

@@ -88,7 +88,7 @@ def simulated_history(process, end="2087-01-04"):
 )
 def test_a_fit_recovers_the_parameters_that_made_the_prices(process, errors):
     history = simulated_history(process)
-    fitted = cs.fit_process(type(process).__name__, history)
+    fitted = cs.fit_process(type(process).__name__, history).value
     assert (fitted.price, fitted.drift) == (history.prices.iloc[-1], None)
     for name, error in errors.items():
         assert getattr(fitted, name) == pytest.approx(getattr(process, name), abs=error), name
@@ -125,7 +125,7 @@ def test_a_random_walk_is_not_passed_off_as_mean_reverting():
 
 def test_the_arch_fit_gives_the_steel_studys_estimates(real_data):
     history = cs.read_prices(real_data / "szh2016/input.csv", column="s_eua", start="2013-05-20")
-    fitted = cs.fit_process("ARCH", history)
+    fitted = cs.fit_process("ARCH", history).value
     # The study's standard errors.
     assert fitted.omega == pytest.approx(0.000552, abs=0.00003)
     assert fitted.persistence == pytest.approx(0.228, abs=0.06)

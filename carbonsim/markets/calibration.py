@@ -15,6 +15,7 @@ from carbonsim.data.prices import PriceHistory
 from carbonsim.errors import InputError, SolveError
 from carbonsim.markets.bootstrap import Bootstrap
 from carbonsim.markets.calendar import DAYS_A_YEAR, TRADING_DAYS_A_YEAR, Calendar
+from carbonsim.markets.fit import Fit
 from carbonsim.markets.process import PriceProcess
 from carbonsim.markets.processes import ARCH, GBM, JumpDiffusion, MeanReverting
 
@@ -32,14 +33,14 @@ class _Sample:
     """The mean step, in years."""
 
 
-def fit_process(model: str, history: PriceHistory) -> PriceProcess:
+def fit_process(model: str, history: PriceHistory) -> Fit[PriceProcess]:
     """A process of the class named `model`, starting from the last price of `history`."""
     check_choice("model", model, FITS)
     series = usable_prices(history)
     prices = series.to_numpy(dtype=float)
     years = (series.index[-1] - series.index[0]).days / DAYS_A_YEAR
     try:
-        return FITS[model](_Sample(prices, np.diff(np.log(prices)), years / (len(prices) - 1)))
+        return Fit(FITS[model](_Sample(prices, np.diff(np.log(prices)), years / (len(prices) - 1))))
     except (InputError, SolveError) as problem:
         raise type(problem)(f"{history.source}: cannot fit {model}: {problem}") from None
 

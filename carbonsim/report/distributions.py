@@ -12,9 +12,8 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from carbonsim.report.ranking import Ranking
+from carbonsim.report.style import colour
 
-# Okabe and Ito's colours, which most colour-blind readers can tell apart.
-_COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#F0E442", "#777777")
 _BINS = 90
 _UNSHOWN = 0.005
 _MEAN: dict[str, Any] = {"marker": "o", "color": "black", "markersize": 5, "linestyle": "none"}
@@ -52,12 +51,12 @@ def _draw(axes: Axes, ranking: Ranking) -> None:
     labels = []
     for place, row in enumerate(ranking.summary.itertuples()):
         values = results[row.strategy]
-        colour = _COLOURS[list(results).index(row.strategy) % len(_COLOURS)]
+        own = colour(list(results).index(row.strategy))
         counts = np.histogram(values, edges)[0]
         tail = np.histogram(values[values < -row.var / size], edges)[0]
         for shown, opacity in ((counts, 0.4), (tail, 1.0)):
             heights = 0.85 * shown / counts.max() - place
-            axes.stairs(heights, edges, baseline=-place, fill=True, color=colour, alpha=opacity)
+            axes.stairs(heights, edges, baseline=-place, fill=True, color=own, alpha=opacity)
         axes.plot(row.mean / size, -place, **_MEAN)
         axes.plot(-row.cvar / size, -place, **_TAIL)
         labels.append(f"{row.rank}{'*' if row.tied_with else '.'} {row.strategy}")

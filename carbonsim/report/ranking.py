@@ -6,8 +6,7 @@ from typing import Any
 import pandas as pd
 
 from carbonsim._arrays import Array
-
-_UNITS = ((1e10, 1e9, "billion EUR"), (1e6, 1e6, "million EUR"), (1e4, 1e3, "thousand EUR"))
+from carbonsim.report.style import money_unit
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,5 +33,4 @@ class Ranking:
     @property
     def money(self) -> tuple[float, str]:
         """The size and name of a unit in which the results read well."""
-        largest = self.summary[["mean", "cvar"]].abs().to_numpy().max()
-        return next(((size, name) for least, size, name in _UNITS if largest >= least), (1, "EUR"))
+        return money_unit(self.summary[["mean", "cvar"]].abs().to_numpy().max())

@@ -63,7 +63,7 @@ class Experiment:
                 f"{self.path}: {type(before).__name__} cannot be fitted to prices. "
                 f"Name one of these with --model: {', '.join(FITS)}"
             )
-        process = fit_process(model or type(before).__name__, history)
+        process = fit_process(model or type(before).__name__, history).value
         values = {k: list(v) if isinstance(v, tuple) else v for k, v in vars(process).items()}
         if "drift" in values:
             values["drift"] = before.drift

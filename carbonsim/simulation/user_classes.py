@@ -2,44 +2,37 @@
 
 import hashlib
 import importlib
+import inspect
 import sys
 from pathlib import Path
 from types import ModuleType
 
 import cloudpickle
 
+import carbonsim
 from carbonsim._checks import suggest
-from carbonsim.agents.power_plant import PowerPlant
-from carbonsim.agents.steel import SteelCompany
 from carbonsim.errors import InputError, SimulationError
-from carbonsim.instruments.linear import Future, Spot
-from carbonsim.instruments.options import Call, Put
-from carbonsim.markets.bootstrap import Bootstrap
-from carbonsim.markets.processes import ARCH, GBM, JumpDiffusion, MeanReverting
-from carbonsim.strategies.delta import DeltaHedger
-from carbonsim.strategies.mean_cvar import MeanCVaR
-from carbonsim.strategies.naive import NaiveBuyer
-
-_BUILT_IN: tuple[type, ...] = (
-    GBM, ARCH, JumpDiffusion, MeanReverting, Bootstrap, Spot, Future, Call, Put,
-    SteelCompany, PowerPlant, NaiveBuyer, DeltaHedger, MeanCVaR,
-)  # fmt: skip
 
 
 def built_in_names(base: type) -> dict[str, type]:
-    return {each.__name__: each for each in _BUILT_IN if issubclass(each, base)}
+    """The public classes of that kind which can be built."""
+    return {name: getattr(carbonsim, name) for name in dir(carbonsim) if _is_built_in(name, base)}
+
+
+def _is_built_in(name: object, base: type) -> bool:
+    found = getattr(carbonsim, str(name)) if name in dir(carbonsim) else None
+    return inspect.isclass(found) and issubclass(found, base) and not inspect.isabstract(found)
 
 
 def find_class(name: object, base: type, folder: Path) -> type:
     """`name` is a built-in class, "file.py:Class" beside the experiment, or "module:Class"."""
-    built_in = built_in_names(base)
     if not isinstance(name, str) or ":" not in name:
-        if not isinstance(name, str) or name not in built_in:
+        if not _is_built_in(name, base):
             raise InputError(
-                f"cannot be {name!r}. {suggest(str(name), built_in)} "
+                f"cannot be {name!r}. {suggest(str(name), built_in_names(base))} "
                 'For a class of your own, write "file.py:Class".'
             )
-        return built_in[name]
+        return getattr(carbonsim, str(name))
     source, _, attribute = name.rpartition(":")
     try:
         module = (
