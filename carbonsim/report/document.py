@@ -18,6 +18,14 @@ class Section:
     text: str = ""
     table: pd.DataFrame | None = None
     draw: "Callable[[Axes], object] | None" = None
+    height: float = 3.8
+    """Of the figure, in inches. It is drawn 8.6 wide, and 4.8 wide for phones."""
+    detail: bool = False
+    """For the full report only: terminals and notebooks leave it out."""
+    folded: bool = False
+    """A detail that the reader of the full report has to open."""
+    chapter: str = ""
+    """A heading over this section and its neighbours of the same chapter."""
 
 
 @dataclass(frozen=True)
@@ -28,3 +36,14 @@ class Document:
     sections: Sequence[Section]
     notes: Sequence[str] = ()
     """What to know before trusting it."""
+    subtitle: str = ""
+
+    @property
+    def in_brief(self) -> list[Section]:
+        """The sections to show where there are no figures and little room."""
+        return [
+            section
+            for section in self.sections
+            if not (section.detail or section.folded)
+            and (section.table is not None or section.draw is None)
+        ]

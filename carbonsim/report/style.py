@@ -1,8 +1,10 @@
 """What all figures share."""
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from matplotlib.artist import Artist
     from matplotlib.axes import Axes
 
 # Okabe and Ito's colours, which most colour-blind readers can tell apart.
@@ -29,3 +31,22 @@ def styled_axes(ax: "Axes | None" = None) -> "Axes":
     ax.grid(alpha=0.25)
     ax.set_axisbelow(True)
     return ax
+
+
+def add_legend(ax: "Axes", entries: "Mapping[str, Artist]") -> None:
+    """Above the axes, where it hides nothing. Names stay as typed, even "$x$" and "_x"."""
+    columns = max(1, min(len(entries), 54 // (max(map(len, entries)) + 7)))
+    legend = ax.legend(
+        list(entries.values()),
+        ["name"] * len(entries),
+        loc="lower left",
+        bbox_to_anchor=(0, 1),
+        borderaxespad=0.2,
+        borderpad=0,
+        columnspacing=1.2,
+        handlelength=1.6,
+        ncols=columns,
+        frameon=False,
+    )
+    for text, name in zip(legend.get_texts(), entries, strict=True):
+        text.set(text=name, parse_math=False)
