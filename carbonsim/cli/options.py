@@ -1,9 +1,14 @@
 """Arguments and options that several commands share."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
+
+from carbonsim.errors import InputError
+
+if TYPE_CHECKING:
+    from carbonsim.data.prices import PriceHistory
 
 PRICE_FILE = "Price file"
 
@@ -13,7 +18,64 @@ Start = Annotated[
     str | None, Option(help="First date to read, as 2021-01-01.", rich_help_panel=PRICE_FILE)
 ]
 End = Annotated[str | None, Option(help="Last date to read.", rich_help_panel=PRICE_FILE)]
+Where = Annotated[
+    list[str] | None,
+    Option(
+        metavar="HEADER=VALUE",
+        help="Keep only such rows, as in Country=Germany. May be repeated.",
+        rich_help_panel=PRICE_FILE,
+    ),
+]
+DateOrder = Annotated[
+    str | None,
+    Option(help="dmy, mdy or ymd, where the dates do not show it.", rich_help_panel=PRICE_FILE),
+]
+Decimal = Annotated[
+    str | None,
+    Option(help="point or comma, where the numbers do not show it.", rich_help_panel=PRICE_FILE),
+]
+Sheet = Annotated[
+    str | None,
+    Option(help="The sheet of a workbook, or the file in a zip.", rich_help_panel=PRICE_FILE),
+]
 Seed = Annotated[int | None, Option(min=0, help="Seed of all randomness.")]
 Plot = Annotated[Path | None, Option(help="Save the main figure as PNG, SVG or PDF.")]
 Report = Annotated[Path | None, Option(help="Save a self-contained HTML report.")]
 AsJson = Annotated[bool, Option("--json", help="Print one JSON object, no table.")]
+
+
+def price_history(
+    file: Path,
+    *,
+    column: str | None = None,
+    start: str | None = None,
+    end: str | None = None,
+    where: list[str] | None = None,
+    date_order: str | None = None,
+    decimal: str | None = None,
+    sheet: str | None = None,
+) -> "PriceHistory":
+    """`read_prices`, given the options above as they were typed."""
+    from carbonsim.data.prices import read_prices
+
+    return read_prices(
+        file,
+        column=column,
+        start=start,
+        end=end,
+        where=filters(where),
+        date_order=date_order,
+        decimal=decimal,
+        sheet=sheet,
+    )
+
+
+def filters(where: list[str] | None) -> dict[str, list[str]]:
+    """The `where` of the readers. A header that is named twice keeps rows of either value."""
+    values: dict[str, list[str]] = {}
+    for condition in where or ():
+        header, equals, value = condition.partition("=")
+        if not equals:
+            raise InputError(f"--where {condition} must read HEADER=VALUE, as in Country=Germany")
+        values.setdefault(header.strip(), []).append(value.strip())
+    return values

@@ -2,7 +2,8 @@
 
 import csv
 import io
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
@@ -11,6 +12,7 @@ import pandas as pd
 
 from carbonsim._checks import as_date, suggest
 from carbonsim.data.cells import is_date, is_missing, is_number, read_dates, read_numbers
+from carbonsim.data.table import read_table
 from carbonsim.data.text import read_text
 from carbonsim.errors import InputError
 
@@ -28,16 +30,24 @@ class PriceHistory:
 
 
 def read_prices(
-    path: str | Path,
+    source: str | Path | pd.DataFrame | pd.Series,
     *,
     column: str | None = None,
     start: date | str | None = None,
     end: date | str | None = None,
+    where: Mapping[str, object] | None = None,
+    date_order: str | None = None,
+    decimal: str | None = None,
+    sheet: str | None = None,
 ) -> PriceHistory:
     """Read one row a day. `column` names the prices if the table has several columns of numbers."""
     first = as_date("start", start) if start else date.min
     last = as_date("end", end) if end else date.max
-    text = read_text(Path(path))
+    path = str(source) if isinstance(source, str | Path) else "the pandas object"
+    text = read_text(Path(path)) if Path(path).suffix in (".csv", ".txt", ".tsv") else None
+    if text is None or where or date_order or re.search(r"^\d\d-\d\d-\d\d,", text, re.M):
+        table = read_table(source, where=where, date_order=date_order, decimal=decimal, sheet=sheet)
+        text = table.to_csv(index=False)
     try:
         header, rows, date_column = _table(text)
         chosen = _price_column(header, rows.values(), date_column, column)
