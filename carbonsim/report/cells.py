@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 _MISSING = "n/a"
-_FIGURE = re.compile(r"[-+<>±]? ?\d[\d,.]*(e[-+]?\d+)?[%*]?( ?(±|to |\().*)?")
+_FIGURE = re.compile(r"(\* )?[-+<>±]? ?\d[\d,.]*(e[-+]?\d+)?[%*]?( ?(±|to |\().*)?")
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 _ROUNDING = 1e-9
 
@@ -44,8 +44,21 @@ def with_error(value: float, error: float, decimals: int = 2) -> str:
     return f"{number(value, decimals)} ±{number(shown, decimals)}"
 
 
+def interval(low: float, high: float, decimals: int = 2) -> str:
+    """Rounded outwards."""
+    if not math.isfinite(high - low):
+        return _MISSING
+    scale = 10**decimals
+    ends = math.floor(low * scale + 1e-6) / scale, math.ceil(high * scale - 1e-6) / scale
+    return " to ".join(number(end, decimals) for end in ends)
+
+
 def listed(words: Sequence[str], last: str = "and") -> str:
     return f" {last} ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
+def counted(count: int, one: str, several: str | None = None) -> str:
+    return f"{count:,} {one if count == 1 else several or one + 's'}"
 
 
 def _column(header: str, values: list[object]) -> Column:

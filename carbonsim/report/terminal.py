@@ -1,17 +1,18 @@
 """A document on a terminal."""
 
 import io
+from collections.abc import Iterable, Iterator
+from itertools import zip_longest
 
 import pandas as pd
-from rich import box
+from rich.cells import cell_len
 from rich.console import Console, ConsoleOptions, Group, RenderableType, RenderResult
-from rich.table import Table
 from rich.text import Text
 
 from carbonsim.report.cells import Column, columns_of, printable
 from carbonsim.report.document import Document
 
-_GAP = 2
+_GAP = "  "
 _NARROWEST_TEXT = 24
 
 
@@ -55,27 +56,44 @@ class FittedTable:
         count = next((n + 1 for n, each in enumerate(self._columns[:2]) if not each.numeric), 1)
         labels, shown = self._columns[:count], self._columns[:count]
         for column in self._columns[count:]:
-            if len(shown) > count and sum(map(_width, [*shown, column])) > options.max_width:
-                yield from (_table(shown), Text())
+            if len(shown) > count and _span([*shown, column]) > options.max_width:
+                yield from (*_lines(shown, console, options.max_width), Text())
                 shown = list(labels)
             shown.append(column)
-        yield _table(shown)
+        yield from _lines(shown, console, options.max_width)
 
 
-def _width(column: Column) -> int:
-    widest = max(map(len, [*column.cells, *column.header.split()]), default=0)
-    return _GAP + (widest if column.numeric else min(widest, _NARROWEST_TEXT))
+def _least(column: Column) -> int:
+    """The width that keeps numbers, the header's words and names of ordinary length whole."""
+    widest = max(map(cell_len, ["-", *column.cells, *column.header.split()]))
+    return widest if column.numeric else min(widest, _NARROWEST_TEXT)
 
 
-def _table(columns: list[Column]) -> Table:
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+def _span(columns: list[Column]) -> int:
+    return sum(map(_least, columns)) + len(_GAP) * (len(columns) - 1)
+
+
+def _lines(columns: list[Column], console: Console, room: int) -> Iterator[Text]:
+    """Laid out here, since Rich's own tables crop what does not fit."""
+    spare, widths = max(room - _span(columns), 0), []
     for column in columns:
-        table.add_column(
-            Text(column.header),
-            justify="right" if column.numeric else "left",
-            overflow="fold",
-            min_width=_width(column) - _GAP,
-        )
-    for row in zip(*(column.cells for column in columns), strict=True):
-        table.add_row(*map(Text, row))
-    return table
+        extra = min(max(map(cell_len, ["-", column.header, *column.cells])) - _least(column), spare)
+        widths.append(_least(column) + extra)
+        spare -= extra
+
+    def row(cells: Iterable[str], style: str = "") -> Iterator[Text]:
+        wrapped = [
+            [line.plain.rstrip() for line in Text(cell).wrap(console, width, overflow="fold")]
+            for cell, width in zip(cells, widths, strict=True)
+        ]
+        for pieces in zip_longest(*wrapped, fillvalue=""):
+            padded = []
+            for piece, width, column in zip(pieces, widths, columns, strict=True):
+                padding = " " * (width - cell_len(piece))
+                padded.append(padding + piece if column.numeric else piece + padding)
+            yield Text(_GAP.join(padded).rstrip(), style=style)
+
+    yield from row((column.header for column in columns), "bold")
+    yield Text("─" * min(sum(widths) + len(_GAP) * (len(widths) - 1), room))
+    for cells in zip(*(column.cells for column in columns), strict=True):
+        yield from row(cells)
