@@ -5,6 +5,7 @@ from .agents.product import Product as Product
 from .agents.steel import SteelCompany as SteelCompany
 from .data.prices import PriceHistory as PriceHistory
 from .data.prices import read_prices as read_prices
+from .data.table import read_table as read_table
 from .errors import CarbonsimError as CarbonsimError
 from .errors import InputError as InputError
 from .errors import SimulationError as SimulationError
@@ -44,3 +45,5 @@ from .strategies.naive import NaiveBuyer as NaiveBuyer
 from .strategies.preparation import Preparation as Preparation
 from .strategies.terms import Terms as Terms
 from .strategies.view import View as View
+from .studies.model_risk import ModelRisk as ModelRisk
+from .studies.model_risk import model_risk as model_risk

@@ -3,12 +3,16 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from carbonsim._arrays import Array, PerPath, per_path
-from carbonsim._checks import check_choice
-from carbonsim.errors import InputError
+from carbonsim._checks import check_choice, check_number
+from carbonsim.errors import InputError, SolveError
+from carbonsim.risk.measures import cvar
+
+_AGREEMENT = 1e-5
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,11 +31,17 @@ class Choice:
 
 @dataclass(frozen=True)
 class Limit:
-    """The sum of weight times amount, over the choices named in `weights`, is `at_most`."""
+    """Bounds on the sum of weight times amount, over the choices named in `weights`."""
 
     name: str
     weights: Mapping[str, float]
-    at_most: float
+    at_most: float = math.inf
+    at_least: float = -math.inf
+
+    def __post_init__(self) -> None:
+        numbers = all(map(math.isfinite, self.weights.values()))
+        if not numbers or not self.at_most > -math.inf or not self.at_least < math.inf:
+            raise InputError(f"{self.name}: its weights and bounds must be numbers")
 
 
 @dataclass(frozen=True)
@@ -43,53 +53,120 @@ class Solution:
 
 
 class Problem:
-    """Maximise the mean-CVaR score of `base + gains @ amounts` over equally likely scenarios."""
+    """Maximise the mean-CVaR score of `base + gains @ amounts` over equally likely scenarios.
+
+    Each euro by which that sum is negative costs a further `deficit_cost`.
+    """
 
     def __init__(
-        self, base: Array, choices: Sequence[Choice], limits: Sequence[Limit] = ()
+        self,
+        base: Array,
+        choices: Sequence[Choice],
+        limits: Sequence[Limit] = (),
+        *,
+        deficit_cost: float = 0.0,
     ) -> None:
+        check_number("deficit_cost", deficit_cost, at_least=0)
         self.names = [choice.name for choice in choices]
-        if not choices or len(set(self.names)) < len(choices):
+        columns = {name: column for column, name in enumerate(self.names)}
+        if not choices or len(columns) < len(choices):
             raise InputError("choices must be one or more, each with a name of its own")
-        self.base = _scenario_values("base", base, len(base))
-        self.gains = np.column_stack([_scenario_values(c.name, c.gain, len(base)) for c in choices])
+        if np.ndim(base) != 1 or not len(base):
+            raise InputError("base must hold one result for each of one or more scenarios")
+        self.base, self.deficit_cost = _scenario_values("base", base, len(base)), deficit_cost
         self.lower = np.array([choice.lower for choice in choices], dtype=float)
         self.upper = np.array([choice.upper for choice in choices], dtype=float)
-        self.limit_weights = np.zeros((len(limits), len(choices)))
-        self.limit_values = np.array([limit.at_most for limit in limits], dtype=float)
-        for row, limit in enumerate(limits):
-            for name, weight in limit.weights.items():
-                check_choice(f"{limit.name}: a choice", name, self.names)
-                self.limit_weights[row, self.names.index(name)] = weight
-        self._limit_names = [limit.name for limit in limits]
         # A choice held at zero has no natural unit, and a made-up one could swamp a limit's row.
         barred = (self.lower == 0) & (self.upper == 0)
-        self.gains[:, barred] = self.limit_weights[:, barred] = 0.0
-        bounds = np.abs([self.lower, self.upper])
-        self._reach = np.where(np.isfinite(bounds), bounds, 0.0).max(axis=0)
+        self._split_gains(choices, barred)
+
+        self.limit_names = [limit.name for limit in limits]
+        self.limit_weights = np.zeros((len(limits), len(choices)))
+        self.at_least = np.array([limit.at_least for limit in limits], dtype=float)
+        self.at_most = np.array([limit.at_most for limit in limits], dtype=float)
+        for row, limit in enumerate(limits):
+            for name, weight in limit.weights.items():
+                if name not in columns:
+                    check_choice(f"{limit.name}: a choice", name, self.names)
+                self.limit_weights[row, columns[name]] = weight
+        self.limit_weights[:, barred] = 0.0
+
+    def _split_gains(self, choices: Sequence[Choice], barred: Array) -> None:
+        """Means apart from deviations, so that a profit far above the risk costs no precision."""
+        self.mean_gains, self._spreads = np.zeros((2, len(choices)))
+        varying = {}
+        for column in np.flatnonzero(barred == 0):
+            name, gain = choices[column].name, choices[column].gain
+            values = _scenario_values(name, gain, len(self.base) if np.ndim(gain) else 1)
+            self.mean_gains[column] = values.mean()
+            if np.ptp(values) > 0:
+                varying[column], self._spreads[column] = values, values.std()
+        self.risky = np.array(list(varying), dtype=int)
+        self.deviations = np.empty((len(self.base), len(varying)))
+        """By scenario and risky choice."""
+        for position, (column, values) in enumerate(varying.items()):
+            self.deviations[:, position] = values - self.mean_gains[column]
 
     def results(self, amounts: Array) -> Array:
-        return self.base + self.gains @ amounts
+        cash = self.base + self.deviations @ amounts[self.risky] + self.mean_gains @ amounts
+        return cash + self.deficit_cost * np.minimum(cash, 0.0) if self.deficit_cost else cash
 
-    def broken_limits(self, amounts: Array, tolerance: float) -> list[str]:
-        """Those exceeded by more than `tolerance`, as a share of the size of their own terms."""
-        sizes = np.maximum(np.abs(amounts), np.minimum(self._reach, self.units()[1]))
-        allowed = tolerance * (np.abs(self.limit_weights) @ sizes + np.abs(self.limit_values))
-        excess = self.limit_weights @ amounts - self.limit_values
-        return [self._limit_names[row] for row in np.flatnonzero(excess > allowed)]
+    def solution(self, amounts: Array, risk_aversion: float, alpha: float) -> Solution:
+        """Replay a solver's amounts without it, and accept them only if the limits hold."""
+        self.check_limits(amounts)
+        results = self.results(amounts)
+        mean, tail = float(results.mean()), cvar(results, alpha)
+        named = dict(zip(self.names, amounts.tolist(), strict=True))
+        return Solution(named, mean, tail, (1 - risk_aversion) * mean - risk_aversion * tail)
 
+    def check_limits(self, amounts: Array) -> None:
+        sizes = np.maximum(np.abs(amounts), np.minimum(self._reach, self.units[1]))
+        used = self.limit_weights @ amounts
+        allowed = _AGREEMENT * (np.abs(self.limit_weights) @ sizes + np.abs(used))
+        broken = np.maximum(used - self.at_most, self.at_least - used) > allowed
+        if broken.any():
+            name = self.limit_names[int(broken.argmax())]
+            raise SolveError(f"the mean-CVaR solver's answer breaks the limit {name!r}")
+
+    @cached_property
+    def _reach(self) -> Array:
+        """How large each amount may get, going by its bounds or else by the limits on it."""
+        own, sides = _largest_finite(self.lower, self.upper), self._sides
+        weights = np.abs(self.limit_weights)
+        room = np.maximum(sides, (weights * own).max(axis=1, initial=0.0))[:, None]
+        implied = np.where((weights > 0) & (room > 0), room / np.where(weights, weights, 1), np.inf)
+        tightest = implied.min(axis=0, initial=np.inf)
+        return np.where(own > 0, own, np.where(np.isfinite(tightest), tightest, 0.0))
+
+    @property
+    def _sides(self) -> Array:
+        return _largest_finite(self.at_least, self.at_most)
+
+    @cached_property
     def units(self) -> tuple[float, Array]:
         """A sum of money, and an amount of each choice, that make the problem of order one.
 
         Both grow with the size of the firm, so 10 kt and 100 Mt give a solver the same numbers.
         """
-        reach = self._reach
-        typical_gain = np.sqrt(np.mean(self.gains**2, axis=0))
-        money, rounding = float(self.base.std()), 1e-8 * float(np.abs(self.base).max())
-        if money <= rounding:
-            money = max(float((reach * typical_gain).max()), rounding) or 1.0
+        reach, typical_gain = self._reach, np.hypot(self.mean_gains, self._spreads)
+        rounding = 1e-8 * max(float(np.abs(self.base).max()), float((reach * typical_gain).max()))
+        sizes = (self.base.std(), (reach * self._spreads).max(), (reach * typical_gain).max())
+        money = next((float(size) for size in sizes if size > rounding), rounding or 1.0)
         worth_that_money = money / np.where(typical_gain > 0, typical_gain, 1.0)
-        return money, np.where(reach > 0, np.minimum(reach, worth_that_money), worth_that_money)
+        capped = np.where(typical_gain > 0, np.minimum(reach, worth_that_money), reach)
+        return money, np.where(reach > 0, capped, worth_that_money)
+
+    def scaled_limits(self) -> tuple[Array, Array, Array]:
+        """Rows of order one over amounts in `units`, with their least and greatest values."""
+        weights = self.limit_weights * self.units[1]
+        sizes = np.abs(weights).max(axis=1, initial=0.0)
+        sizes = np.where(sizes > 0, sizes, np.where(self._sides > 0, self._sides, 1.0))
+        return weights / sizes[:, None], self.at_least / sizes, self.at_most / sizes
+
+
+def _largest_finite(first: Array, second: Array) -> Array:
+    sizes = np.abs([first, second])
+    return np.where(np.isfinite(sizes), sizes, 0.0).max(axis=0)
 
 
 def _scenario_values(name: str, values: PerPath, scenarios: int) -> Array:

@@ -1,0 +1,151 @@
+"""The default solver: Künzi-Bay and Mayer's (2006) cutting planes, with no variable per scenario."""
+
+import math
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+
+from carbonsim._arrays import Array
+from carbonsim._checks import check_alpha, check_choice, check_number
+from carbonsim.errors import SolveError
+from carbonsim.optimise.conflicts import infeasibility
+from carbonsim.optimise.master import Master
+from carbonsim.optimise.problem import Problem, Solution
+
+_MOST_STEPS = 20_000
+# In scaled units. Amounts with no bound of their own start in the first box and are let out by
+# stages; one that still presses on the last has no optimum.
+_BOXES = (1e1, 1e3, 1e5)
+_PRESSURE = 1e-8
+
+
+class CuttingPlanes:
+    """Solves one problem for any number of risk aversions, keeping what it has learnt.
+
+    The score is the mean cash, less `risk_aversion` times how far the tail lies below that mean,
+    less the rest times the mean cost of deficits. Both are convex in the amounts, and a plane that
+    touches either costs one matrix product and one partial sort. The answer is within `tolerance`
+    of the best score, as a share of the problem's own risk.
+    """
+
+    def __init__(self, problem: Problem, alpha: float = 0.05, *, tolerance: float = 1e-8) -> None:
+        check_alpha(alpha)
+        check_number("tolerance", tolerance, at_least=1e-9, at_most=0.1)
+        self._problem, self._alpha, self._tolerance = problem, alpha, tolerance
+        self._money, self._units = problem.units
+        self._base_mean = float(problem.base.mean())
+        self._base = problem.base - self._base_mean
+        self._mean = problem.mean_gains * self._units / self._money
+        rows, at_least, at_most = problem.scaled_limits()
+        self._master = Master(np.pad(rows, ((0, 0), (0, 2))), at_least, at_most)
+        self._last: tuple[Array, Array] | None = None
+
+    def solve(self, risk_aversion: float, *, fixed: Mapping[str, float] | None = None) -> Solution:
+        """`fixed` holds some choices at given amounts, for this solve only."""
+        check_number("risk_aversion", risk_aversion, at_least=0, at_most=1)
+        problem = self._problem
+        lower, upper = problem.lower.copy(), problem.upper.copy()
+        for name, amount in (fixed or {}).items():
+            check_choice("fixed: a choice", name, problem.names)
+            check_number(f"fixed: {name}", amount)
+            lower[problem.names.index(name)] = upper[problem.names.index(name)] = amount
+        weights = np.array([risk_aversion, 1 - risk_aversion])
+        self._master.set_costs(np.r_[self._mean, -weights])
+        point = self._within_boxes(lower, upper, weights)
+        amounts = np.clip(point * self._units, lower, upper)
+        amounts[(np.abs(point) < 1e-9) & (lower <= 0) & (upper >= 0)] = 0.0
+        return problem.solution(amounts, risk_aversion, self._alpha)
+
+    def frontier(self, risk_aversions: Iterable[float]) -> list[Solution]:
+        return [self.solve(risk_aversion) for risk_aversion in risk_aversions]
+
+    def _within_boxes(self, lower: Array, upper: Array, weights: Array) -> Array:
+        least, most = lower / self._units, upper / self._units
+        nearest = np.clip(0.0, least, most)
+        for box in _BOXES:
+            floor = np.where(np.isinf(least), nearest - box, least)
+            ceiling = np.where(np.isinf(most), nearest + box, most)
+            self._master.set_bounds(np.r_[floor, 0.0, 0.0], np.r_[ceiling, np.inf, np.inf])
+            point = self._converge(weights)
+            if point is None:
+                continue
+            pull = self._master.reduced_costs()[:-2]
+            pressing = (np.isinf(most) & (pull > _PRESSURE)) | (
+                np.isinf(least) & (pull < -_PRESSURE)
+            )
+            if not pressing.any():
+                return point
+        if point is None:
+            raise infeasibility(self._problem, lower, upper)
+        # What hedges a runaway choice runs away with it; riskless ones only follow along.
+        far = np.abs(point - nearest) > _BOXES[-2]
+        named = pressing | (far & np.isin(np.arange(len(far)), self._problem.risky))
+        moves = [
+            f"{'more' if point[column] > 0 else 'less'} of {self._problem.names[column]!r}"
+            for column in np.flatnonzero(named)
+        ]
+        raise SolveError(
+            f"the problem is unbounded at risk aversion {weights[0]:g}: "
+            f"ever {' with '.join(moves)} scores ever better. Check its price, or give it a limit"
+        )
+
+    def _converge(self, weights: Array) -> Array | None:
+        best, best_score = None, -math.inf
+        for _ in range(_MOST_STEPS):
+            found = self._master.solve()
+            if found is None:
+                return None
+            point, believed = found[:-2], found[-2:]
+            if self._last is not None and np.allclose(point, self._last[0], rtol=0, atol=1e-12):
+                risks, slopes = self._last[1], None
+            else:
+                risks, slopes = self._planes(point)
+            if weights @ (risks - believed) <= self._tolerance * max(1.0, weights @ risks):
+                self._last = point, risks
+                return point
+            self._master.drop_idle_cuts()
+            self._cut(point, risks, self._planes(point)[1] if slopes is None else slopes, found)
+            tried = [(point, risks)]
+            if best is not None:
+                # The master's points swing widely. Planes nearer the best so far tell it more.
+                between = 0.75 * best + 0.25 * point
+                tried.append((between, (planes := self._planes(between))[0]))
+                self._cut(between, *planes, found)
+            for candidate, its_risks in tried:
+                if (score := self._mean @ candidate - weights @ its_risks) > best_score:
+                    best, best_score = candidate, score
+        raise SolveError(f"the mean-CVaR solver did not converge in {_MOST_STEPS:,} steps")
+
+    def _cut(self, point: Array, risks: Array, slopes: Array, found: Array) -> None:
+        """Add those planes through `point` that rule out what the master last `found`."""
+        for which, (risk, slope) in enumerate(zip(risks, slopes, strict=True)):
+            if risk + slope @ (found[:-2] - point) > found[which - 2]:
+                row = np.append(slope, (0.0, 0.0))
+                row[which - 2] = -1.0
+                self._master.add_cut(row, float(slope @ point - risk))
+
+    def _planes(self, point: Array) -> tuple[Array, Array]:
+        """The tail's depth and the cost of deficits at `point`, and their slopes, all scaled."""
+        problem, amounts = self._problem, point * self._units
+        surprise = problem.deviations @ amounts[problem.risky]
+        surprise += self._base
+        size = self._alpha * surprise.size
+        whole = math.floor(size)
+        tail = np.argpartition(surprise, whole)[: whole + 1]
+        shares = np.full(whole + 1, 1 / size)
+        shares[whole] *= size - whole
+
+        risks, slopes = np.zeros(2), np.zeros((2, amounts.size))
+        risks[0] = -shares @ surprise[tail]
+        slopes[0, problem.risky] = -shares @ problem.deviations[tail]
+        mean = self._base_mean + problem.mean_gains @ amounts
+        if problem.deficit_cost and surprise[tail].min() < -mean:
+            short = np.flatnonzero(surprise < -mean)
+            everywhere = np.full(short.size, 1 / surprise.size)
+            in_tail = shares * (surprise[tail] < -mean)
+            for which, (rows, chances) in enumerate([(tail, in_tail), (short, everywhere)]):
+                costs = problem.deficit_cost * chances
+                risks[which] -= costs @ (surprise[rows] + mean)
+                slopes[which, problem.risky] -= costs @ problem.deviations[rows]
+                slopes[which] -= costs.sum() * problem.mean_gains
+        return risks / self._money, slopes * (self._units / self._money)

@@ -1,0 +1,72 @@
+"""The small linear programme that the cutting planes refine, kept warm in HiGHS."""
+
+import numpy as np
+
+from carbonsim._arrays import Array
+from carbonsim.errors import SolveError
+
+_PRECISION = 1e-10
+_MOST_CUTS = 250
+
+
+class Master:
+    """Maximises `costs @ x` within bounds on x, fixed rows and cuts."""
+
+    def __init__(self, rows: Array, at_least: Array, at_most: Array) -> None:
+        import highspy
+
+        self._status = highspy.HighsModelStatus
+        self._highs = highs = highspy.Highs()
+        highs.setOptionValue("output_flag", False)
+        highs.setOptionValue("presolve", "off")
+        highs.setOptionValue("primal_feasibility_tolerance", _PRECISION)
+        highs.setOptionValue("dual_feasibility_tolerance", _PRECISION)
+        highs.setOptionValue("small_matrix_value", 1e-12)
+        highs.changeObjectiveSense(highspy.ObjSense.kMaximize)
+        size = rows.shape[1]
+        self._columns = np.arange(size, dtype=np.int32)
+        highs.addVars(size, np.zeros(size), np.zeros(size))
+        for row, least, most in zip(rows, at_least, at_most, strict=True):
+            self._add(row, least, most)
+        self._fixed_rows, self._most_cuts = len(rows), _MOST_CUTS
+
+    def set_bounds(self, lower: Array, upper: Array) -> None:
+        self._highs.changeColsBounds(len(lower), self._columns, lower, upper)
+
+    def set_costs(self, costs: Array) -> None:
+        self._highs.changeColsCost(len(costs), self._columns, costs)
+
+    def add_cut(self, row: Array, at_most: float) -> None:
+        self._add(row, -np.inf, at_most)
+
+    def solve(self) -> Array | None:
+        """The best point, or None if there is no point at all."""
+        highs = self._highs
+        highs.run()
+        if highs.getModelStatus() != self._status.kOptimal:
+            # A warm start can stall on near-parallel cuts, where a cold one does not.
+            highs.clearSolver()
+            highs.run()
+        status = highs.getModelStatus()
+        if status == self._status.kInfeasible:
+            return None
+        if status != self._status.kOptimal:
+            raise SolveError(f"the mean-CVaR solver failed: {highs.modelStatusToString(status)}")
+        return np.array(highs.getSolution().col_value)
+
+    def reduced_costs(self) -> Array:
+        return np.array(self._highs.getSolution().col_dual)
+
+    def drop_idle_cuts(self) -> None:
+        """Past a size, forget the older cuts that hold nothing up. Call it right after a solve."""
+        highs = self._highs
+        if highs.getNumRow() - self._fixed_rows < self._most_cuts:
+            return
+        idle = np.flatnonzero(np.array(highs.getSolution().row_dual) == 0)
+        idle = idle[(idle >= self._fixed_rows) & (idle < highs.getNumRow() - _MOST_CUTS // 2)]
+        highs.deleteRows(idle.size, idle.astype(np.int32))
+        self._most_cuts += 2  # So that forgetting cannot go on for ever.
+
+    def _add(self, row: Array, at_least: float, at_most: float) -> None:
+        used = np.flatnonzero(row).astype(np.int32)
+        self._highs.addRow(at_least, at_most, used.size, used, row[used])
