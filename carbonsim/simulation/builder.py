@@ -40,6 +40,8 @@ class Builder:
         for option in options:
             if isinstance(value, list) and get_origin(option) in (Sequence, list):
                 return [self.build(get_args(option)[0], each, key) for each in value]
+        if Path in options and isinstance(value, str):
+            return self._folder / Path(value).expanduser()
         if date in options:
             return as_date(key, value)
         if all(_is_table(option) for option in options):
@@ -78,10 +80,8 @@ class Builder:
             make = _PRESETS[preset]
         if cls is Bootstrap and isinstance(table.get("history"), str | dict):
             table["history"] = self._history(table["history"], _join(key, "history"))
+        check_keys(cls, table, key)
         hints, required = _parameters(cls)
-        for name in table:
-            if name not in hints:
-                raise InputError(f"{_join(key, name)} is not a known key. {suggest(name, hints)}")
         if missing := [name for name in required if name not in table]:
             raise InputError(f"{_join(key, missing[0])} is missing")
         arguments = {k: self.build(hints[k], value, _join(key, k)) for k, value in table.items()}
@@ -94,12 +94,20 @@ class Builder:
 
     def _history(self, given: str | dict[str, Any], key: str) -> list[float]:
         options = {"file": given} if isinstance(given, str) else dict(given)
+        _, *reading = inspect.signature(read_prices).parameters
         for name in options:
-            check_choice(f"{key}: a key", name, ("file", "column", "start", "end"))
+            check_choice(f"{key}: a key", name, ("file", *reading))
         if "file" not in options:
             raise InputError(f"{key}.file is missing")
         path = self._folder / str(options.pop("file"))
         return usable_prices(read_prices(path, **options)).tolist()
+
+
+def check_keys(cls: type, table: Mapping[str, Any], key: str, also: Sequence[str] = ()) -> None:
+    known = [*_parameters(cls)[0], *also]
+    for name in table:
+        if name not in known:
+            raise InputError(f"{_join(key, name)} is not a known key. {suggest(name, known)}")
 
 
 def _join(key: str, name: str) -> str:

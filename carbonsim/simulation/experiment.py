@@ -6,21 +6,25 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 from carbonsim._checks import suggest
 from carbonsim.data.prices import PriceHistory
 from carbonsim.data.text import read_text
 from carbonsim.errors import InputError
 from carbonsim.markets.calibration import FITS, fit_process
+from carbonsim.markets.process import PriceProcess
 from carbonsim.markets.rules import ALLOWANCE
-from carbonsim.simulation.builder import Builder
+from carbonsim.simulation.builder import Builder, check_keys
 from carbonsim.simulation.results import Results
 from carbonsim.simulation.tournament import Tournament, combinations, run_cases
+
+T = TypeVar("T")
 
 _BUNDLED = Path(__file__).parent / "bundled"
 _EUA = f"market.assets.{ALLOWANCE}"
 _NAMED_TABLES = (["agents"], ["strategies"], ["market", "assets"])
+_STUDIES = ("hedge", "backtest", "models")
 
 
 @dataclass(frozen=True)
@@ -56,7 +60,7 @@ class Experiment:
 
     def with_prices(self, history: PriceHistory, model: str | None = None) -> Self:
         """Start the EUA at the history's last price, and fit its process (or `model`) to it."""
-        market = self.cases()[0][1].market
+        market = self._cases_for_study()[0][1].market
         before = market.asset(ALLOWANCE).process
         if model is None and type(before).__name__ not in FITS:
             raise InputError(
@@ -90,8 +94,31 @@ class Experiment:
         with self._naming_the_file():
             return [(each, self._build(self._changed(each))) for each in combinations(self.sweep)]
 
+    def models(self) -> dict[str, PriceProcess]:
+        """The rival processes for the EUA that the file lists under [models], for `model_risk`."""
+        return self._built(dict[str, PriceProcess], self._study_table("models"), "models")
+
     def run(self, *, workers: int | None = None, progress: bool = True) -> Results:
         return run_cases(self.cases(), workers, progress, self.notes)
+
+    def _cases_for_study(self) -> list[tuple[dict[str, Any], Tournament]]:
+        """For a study that plays no strategy: a file that has none gets a stand-in."""
+        if self.settings.get("strategies"):
+            return self.cases()
+        return self.with_settings({"strategies": {"wait": {"type": "NaiveBuyer"}}}).cases()
+
+    def _study_table(self, name: str, swept: Mapping[str, Any] | None = None) -> dict[str, Any]:
+        """A copy of the file's [hedge] or [backtest], in the case that has the `swept` values."""
+        with self._naming_the_file():
+            table = self._changed(swept or {}).get(name, {})
+            if not isinstance(table, dict):
+                raise InputError(f"{name} must be a table of keys and values, not {table!r}")
+        return table
+
+    def _built(self, kind: type[T], value: Any, key: str) -> T:
+        """`value` as a `kind`, which may be any type hint. Messages name the file and `key`."""
+        with self._naming_the_file():
+            return Builder(self.path.parent).build(kind, value, key)
 
     @contextmanager
     def _naming_the_file(self) -> Iterator[None]:
@@ -101,6 +128,8 @@ class Experiment:
             raise InputError(f"{self.path}: {problem}") from problem.__cause__
 
     def _build(self, settings: dict[str, Any]) -> Tournament:
+        check_keys(Tournament, settings, "", also=(*_STUDIES, "sweep"))
+        settings = {key: value for key, value in settings.items() if key not in _STUDIES}
         strategies = settings.get("strategies")
         for table in strategies.values() if isinstance(strategies, dict) else ():
             if isinstance(table, dict) and isinstance(table.get("belief"), dict):
