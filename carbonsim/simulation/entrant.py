@@ -32,6 +32,51 @@ class Entrant:
     """By strategy, as each may hold its own belief."""
 
 
+@dataclass(frozen=True)
+class Planner:
+    """Prepares strategies for one agent, from the first day of `timeline` and of `market`."""
+
+    name: str
+    agent: Emitter
+    terms: Terms
+    market: Market
+    timeline: Timeline
+    seed: int
+    risk_aversion: float
+    alpha: float
+
+    def belief(self, strategy: Strategy) -> Market:
+        return self.market.as_believed(strategy.belief) if strategy.belief else self.market
+
+    def outlook(self, strategy: Strategy) -> Outlook:
+        belief = self.belief(strategy)
+        return self.agent.outlook(belief, self.timeline) or SimulatedOutlook(
+            self.name, self.agent, belief, self.timeline, Streams(self.seed, purpose="outlook")
+        )
+
+    def prepared(self, label: str, template: Strategy) -> Strategy:
+        """A prepared copy of `template`."""
+        planning, belief = Streams(self.seed, purpose="planning"), self.belief(template)
+        preparation = Preparation(
+            belief,
+            next(simulate_quotes(self.market, self.timeline, 1, planning)),
+            self.timeline,
+            self.terms,
+            self.risk_aversion,
+            self.alpha,
+            planning.generator("strategy", self.name, label),
+            partial(simulate_scenarios, self.name, self.agent, belief, self.timeline, planning),
+        )
+        strategy = copy.deepcopy(template)
+        try:
+            strategy.prepare(preparation)
+            check_integer("lookback", strategy.lookback, at_least=0)
+        except Exception as failure:
+            where = f"strategy {label!r} of agent {self.name!r}, while preparing"
+            raise StrategyError.from_failure(where, failure) from failure
+        return strategy
+
+
 def prepare_entrant(
     name: str,
     agent: Emitter,
@@ -43,31 +88,14 @@ def prepare_entrant(
     alpha: float,
 ) -> Entrant:
     terms = agent.terms_in(market, timeline)
-    planning = Streams(seed, purpose="planning")
-    opening = next(simulate_quotes(market, timeline, 1, planning))
-    by_belief: dict[Market | None, tuple[Market, Outlook]] = {}
+    planner = Planner(name, agent, terms, market, timeline, seed, risk_aversion, alpha)
+    by_belief: dict[Market | None, Outlook] = {}
     prepared, outlooks = {}, {}
     # One thread, so that sums come out the same in a worker as here.
     with threadpool_limits(1):
         for label, template in strategies.items():
             if template.belief not in by_belief:
-                belief = market.as_believed(template.belief) if template.belief else market
-                outlook = agent.outlook(belief, timeline) or SimulatedOutlook(
-                    name, agent, belief, timeline, Streams(seed, purpose="outlook")
-                )
-                by_belief[template.belief] = belief, outlook
-            belief, outlooks[label] = by_belief[template.belief]
-            prepared[label] = strategy = copy.deepcopy(template)
-            scenarios = partial(simulate_scenarios, name, agent, belief, timeline, planning)
-            rng = planning.generator("strategy", name, label)
-            try:
-                strategy.prepare(
-                    Preparation(
-                        belief, opening, timeline, terms, risk_aversion, alpha, rng, scenarios
-                    )
-                )
-                check_integer("lookback", strategy.lookback, at_least=0)
-            except Exception as failure:
-                where = f"strategy {label!r} of agent {name!r}, while preparing"
-                raise StrategyError.from_failure(where, failure) from failure
+                by_belief[template.belief] = planner.outlook(template)
+            outlooks[label] = by_belief[template.belief]
+            prepared[label] = planner.prepared(label, template)
     return Entrant(name, agent, terms, prepared, outlooks)

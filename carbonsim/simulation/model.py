@@ -2,7 +2,7 @@
 
 import copy
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import mesa
 
@@ -19,7 +19,10 @@ from carbonsim.simulation.entrant import Entrant
 
 
 class CarbonModel(mesa.Model):
-    """Get one from `Tournament.model`. `quotes` is the day last stepped; `firms` is by name."""
+    """Get one from `Tournament.model`. `quotes` is the day last stepped; `firms` is by name.
+
+    Prices are simulated from `market`, unless `days` supplies them, as a backtest does.
+    """
 
     quotes: Quotes
     running: bool
@@ -31,10 +34,11 @@ class CarbonModel(mesa.Model):
         entrants: Sequence[Entrant],
         paths: int,
         streams: Streams,
+        days: Iterator[Quotes] | None = None,
     ) -> None:
         super().__init__(rng=int(streams.generator("model").integers(2**32)))
         self.timeline = timeline
-        self._days = simulate_quotes(market, timeline, paths, streams)
+        self._days = simulate_quotes(market, timeline, paths, streams) if days is None else days
         lookback = max(s.lookback for entrant in entrants for s in entrant.strategies.values())
         self._past: deque[Quotes] = deque(maxlen=lookback + 1)
         self.firms = {entrant.name: self._enter(entrant, paths, streams) for entrant in entrants}
