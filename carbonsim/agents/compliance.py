@@ -6,11 +6,11 @@ import numpy as np
 
 from carbonsim._arrays import Array, read_only
 from carbonsim.agents.ledger import Ledger
-from carbonsim.instruments.base import Instrument
+from carbonsim.instruments.base import Instrument, mid_price
+from carbonsim.instruments.eua0 import EUA1
 from carbonsim.markets.quotes import Quotes
 from carbonsim.markets.timeline import Timeline
 from carbonsim.strategies.terms import Terms
-from carbonsim.strategies.view import offset_share
 
 # Rounding in a year of daily sums must not count as a breach of the law.
 _ROUNDING = 1e-10
@@ -58,13 +58,21 @@ class Compliance:
 
     def to_deliver(self, market: Quotes) -> dict[Instrument, Array]:
         """What is owed, in the cheapest mix of allowances and offsets that the rules accept."""
-        terms = self._terms
-        if terms.offset is None:
-            return {terms.allowance: self.total_owed()}
-        offsets = self._none
-        for year in range(self._oldest_open, terms.years.stop):
-            offsets = offsets + offset_share(terms, self._rules, market, year) * self.emitted(year)
-        return {terms.allowance: self.total_owed() - offsets, terms.offset: offsets}
+        offset, owed = self._terms.offset, dict[Instrument, Array]()
+        # A shortfall at the run's last deadline is owed for the year after it.
+        for year in range(self._oldest_open, max(self._terms.years.stop, self._oldest_open + 1)):
+            allowance, offsets = self._vintage(year, market), self._none
+            if offset is not None and year in self._terms.years:
+                cheaper = mid_price(offset, market) < mid_price(allowance, market)
+                offsets = self._rules.offset_limit_in(year) * cheaper * self.emitted(year)
+                owed[offset] = owed.get(offset, self._none) + offsets
+            owed[allowance] = owed.get(allowance, self._none) + (self.owed(year) - offsets)
+        return owed
+
+    def _vintage(self, year: int, market: Quotes) -> Instrument:
+        """What covers `year`. While the allowance is EUA0, that is not so for the next phase."""
+        end = market.phase_end
+        return EUA1() if end and market.date <= end and year >= end.year else self._terms.allowance
 
     def locked(self) -> Array:
         return self._none if self._rules.borrowing_in(self._oldest_open) else self._new_vintage
@@ -94,9 +102,13 @@ class Compliance:
         owed, held = self.owed(year), ledger.position(allowance)
         offsets = self._surrender_offsets(year)
         used = np.minimum(owed - offsets, held - self.locked())
+        ledger.transfer(allowance, -used)
+        for other in [each for each in ledger.positions if each.surrenderable]:
+            more = np.maximum(np.minimum(owed - offsets - used, ledger.position(other)), 0.0)
+            ledger.transfer(other, -more)
+            used = used + more
         shortfall = owed - offsets - used
         shortfall[shortfall <= _ROUNDING * (owed + held)] = 0.0
-        ledger.transfer(allowance, -used)
         ledger.account.credit(
             "penalties", -market.discount * self._rules.penalty_in(year) * shortfall
         )

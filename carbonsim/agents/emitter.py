@@ -108,6 +108,15 @@ class Emitter(mesa.Agent, ABC):
             timeline.calendar.on_or_after(timeline.rules.allocation_date(first)) < timeline.dates[0]
         )
         received = self.free_allocation(first, timeline.rules) if arrived else 0.0
+        earliest = min(opening, default=first)
+        if market.has_vintages and timeline.unbankable_year == first - 1:
+            earliest = first - 1  # Or its deadline would pass, and cancel nothing.
+            if min(received, self.opening_allowances):
+                raise InputError(
+                    f"opening_allowances would mix EUA0 with the {first} allocation, which is "
+                    f"EUA1: start before {timeline.rules.allocation_date(first)} or after "
+                    f"{timeline.phase_end}"
+                )
         return Terms(
             allowance=Spot(),
             offset=Spot(OFFSET) if OFFSET in market.assets else None,
@@ -121,7 +130,7 @@ class Emitter(mesa.Agent, ABC):
             opening_cash=self.opening_cash,
             deposit_rate=deposit,
             borrowing_rate=borrowing,
-            years=range(min(opening, default=first), timeline.years.stop),
+            years=range(earliest, timeline.years.stop),
         )
 
     def working_copy(self, rng: np.random.Generator) -> Self:

@@ -3,9 +3,10 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from datetime import date
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from carbonsim._arrays import Array, PerPath
+from carbonsim.markets.kinds import instrument_classes
 from carbonsim.markets.quotes import Quotes
 from carbonsim.markets.rules import ALLOWANCE
 
@@ -24,6 +25,12 @@ class Instrument(ABC):
     margined: ClassVar[bool] = False
     """True if nothing is paid up front and changes in price are settled daily, as for a future."""
     shortable: ClassVar[bool] = True
+    surrenderable: ClassVar[bool] = False
+    """True if a unit covers a tonne at a deadline, once the allowances themselves have run out."""
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        instrument_classes.add(cls)
 
     @abstractmethod
     def price(self, market: Quotes) -> PerPath:

@@ -50,7 +50,10 @@ class Option(Instrument):
         return Future(self.future_expiry or self.expiry, self.asset)
 
     def price(self, market: Quotes) -> Array:
-        return black_price(self.right, *self._black_inputs(market))
+        own = market.premium(
+            self.right, self.asset, self.strike, self.expiry, self.underlying.expiry
+        )
+        return black_price(self.right, *self._black_inputs(market)) if own is None else own
 
     def greeks(self, market: Quotes) -> Greeks:
         """Black's greeks, with respect to the future and at today's implied volatility."""

@@ -9,6 +9,8 @@ from carbonsim._arrays import Array, PerPath
 from carbonsim._checks import check_number
 from carbonsim.errors import InputError
 from carbonsim.markets.carry import Carry
+from carbonsim.markets.kinds import check_spelling
+from carbonsim.markets.net_position import NetPosition
 from carbonsim.markets.process import PriceProcess
 from carbonsim.markets.smile import Smile
 
@@ -57,3 +59,13 @@ class Asset:
         check_number("margin", self.margin, at_least=0, at_most=1)
         for name, weight in self.follows.items():
             check_number(f"follows.{name}", weight)
+        check_spelling(self.costs_by_kind)
+        for kind, costs in self.costs_by_kind.items():
+            if not isinstance(costs, Costs):
+                raise InputError(f"costs_by_kind.{kind} must be a Costs, not {costs!r}")
+        if isinstance(self.process, NetPosition) and (self.follows or self.smile != Smile()):
+            name = "follows" if self.follows else "smile"
+            raise InputError(
+                f"{name} cannot apply, as NetPosition prices the allowance and its options "
+                "itself: remove it"
+            )

@@ -3,6 +3,7 @@
 import copy
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field, replace
+from datetime import date
 
 import numpy as np
 
@@ -11,8 +12,12 @@ from carbonsim._checks import check_choice, check_number, check_rate, suggest
 from carbonsim.errors import InputError
 from carbonsim.markets.asset import Asset, Costs
 from carbonsim.markets.bootstrap import Bootstrap
+from carbonsim.markets.calendar import Calendar
+from carbonsim.markets.kinds import check_known
+from carbonsim.markets.net_position import NetPosition
 from carbonsim.markets.process import PriceProcess
-from carbonsim.markets.rules import ALLOWANCE, OFFSET
+from carbonsim.markets.rules import ALLOWANCE, OFFSET, Rules
+from carbonsim.markets.timeline import Timeline
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +48,8 @@ class Market:
             leaders = [other for other in assets if other != name and not assets[other].follows]
             for leader in asset.follows:
                 check_choice(f"assets.{name}.follows", leader, leaders)
+            if isinstance(asset.process, NetPosition) and name != ALLOWANCE:
+                raise InputError(f'assets.{name}: NetPosition is for "{ALLOWANCE}" alone')
         self._check_bootstraps()
         self.shock_loadings()
 
@@ -57,6 +64,11 @@ class Market:
         terms = self.asset(asset)
         return terms.costs_by_kind.get(kind, terms.costs)
 
+    @property
+    def has_vintages(self) -> bool:
+        """Whether allowances that cannot be banked have a price apart from the next phase's."""
+        return isinstance(self.asset(ALLOWANCE).process, NetPosition)
+
     def is_storable(self, asset: str) -> bool:
         storable = self.asset(asset).storable
         return asset in (ALLOWANCE, OFFSET) if storable is None else storable
@@ -66,6 +78,17 @@ class Market:
         return terms.process.positive and all(
             weight >= 0 and self.is_positive(leader) for leader, weight in terms.follows.items()
         )
+
+    def timeline(
+        self, start: date, end: date, rules: Rules, calendar: Calendar, run_off: bool = True
+    ) -> Timeline:
+        """The days of a run in this market, once the market is checked against them."""
+        for name in self.assets:
+            check_known(f"market.assets.{name}.costs_by_kind", self.asset(name).costs_by_kind)
+        timeline = Timeline(start, end, rules, calendar, run_off)
+        if self.has_vintages:
+            timeline.keep_vintages_apart()
+        return timeline
 
     def with_process(self, asset: str, process: PriceProcess) -> "Market":
         """A copy in which `asset` follows another process, on the same trading terms."""
@@ -85,6 +108,11 @@ class Market:
         """This market's start prices, rate and trading terms, moving as `belief` does."""
         if set(belief.assets) != set(self.assets):
             raise InputError("belief must have the same assets as the market")
+        if belief.has_vintages != self.has_vintages:
+            raise InputError(
+                "belief and the market must both give the allowance a NetPosition, or neither: "
+                "no other process can start at the price of a claim on it"
+            )
         assets = {}
         for name in self.assets:
             true, believed = self.asset(name), belief.asset(name)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Hashable, Mapping
 from datetime import date
+from functools import cached_property
 
 import numpy as np
 
@@ -11,8 +12,12 @@ from carbonsim.errors import InputError, SimulationError
 from carbonsim.markets.asset import Asset, Costs
 from carbonsim.markets.calendar import years_between
 from carbonsim.markets.market import Market
+from carbonsim.markets.net_position import NetPosition
 from carbonsim.markets.process import State
+from carbonsim.markets.rules import ALLOWANCE
 from carbonsim.markets.timeline import Timeline
+from carbonsim.markets.vintages import Vintages
+from carbonsim.pricing.black import Right
 
 
 class Quotes:
@@ -49,6 +54,22 @@ class Quotes:
     def assets(self) -> tuple[str, ...]:
         return tuple(self._market.assets)
 
+    @cached_property
+    def vintages(self) -> Vintages | None:
+        """EUA0, EUA1 and the net position, if the allowance's process is a `NetPosition`."""
+        terms, state = self._market.asset(ALLOWANCE), self._states[ALLOWANCE]
+        if not isinstance(terms.process, NetPosition):
+            return None
+        carry = self._carries[ALLOWANCE]
+        return Vintages(
+            terms.process, state, terms.carry, carry, self.rate, self._timeline, self.date
+        )
+
+    @property
+    def phase_end(self) -> date | None:
+        """The last day on which the allowance is EUA0, if the market has such a vintage."""
+        return self.vintages.phase_end if self.vintages else None
+
     def years_until(self, when: date) -> float:
         return max(years_between(self.date, when), 0.0)
 
@@ -68,6 +89,8 @@ class Quotes:
     ) -> Array:
         """For an option that expires on `expiry`, on the future for `delivery` (or `expiry`)."""
         terms = self._market.asset(asset)
+        if self._vintages_of(asset):
+            raise InputError(f"{asset} options are priced from the net position, not by Black")
         if not self._market.is_positive(asset):
             raise InputError(f"{asset} prices can be negative, so Black's formula does not apply")
         level: PerPath | None = terms.smile.level
@@ -76,6 +99,19 @@ class Quotes:
                 raise InputError(f"{asset} follows other prices: give it a Smile with a level")
             level = self._volatility_until(asset, expiry, delivery or expiry)
         return terms.smile.volatility(level, strike, self.forward(asset, delivery or expiry))
+
+    def premium(
+        self, right: Right, asset: str, strike: float, expiry: date, delivery: date
+    ) -> Array | None:
+        """The price of an option, where the market has its own in place of Black's."""
+        vintages = self._vintages_of(asset)
+        if vintages is None:
+            return None
+        size = self._shifts.get(asset, 0.0)
+        if vintages.phase_end is None:
+            return (1 + size) * vintages.premium(right, strike / (1 + size), expiry, delivery)
+        moved = size * self._parallel_shift(self.years_until(delivery))
+        return vintages.premium(right, strike - moved, expiry, delivery)
 
     def costs(self, asset: str, kind: str) -> Costs:
         return self._market.costs(asset, kind)
@@ -92,16 +128,17 @@ class Quotes:
         Prices that follow the asset move with it.
         """
         shifts = {**self._shifts, asset: self._shifts.get(asset, 0.0) + size}
-        return Quotes(
+        moved = Quotes(
             self._market, self._timeline, self.day, self.paths, self._states, self._carries, shifts
         )
+        moved.vintages = self.vintages  # They know no shift, and have EUA0 priced already.
+        return moved
 
     def shift_unit(self, asset: str, delivery: date | None = None) -> PerPath:
         """Euros by which a shift of 1 moves the price: all of it, or a fixed sum if it can be 0."""
-        terms = self._market.asset(asset)
-        if not terms.process.positive:
-            return _FLAT_SHIFT
-        return self._own_price(asset, terms, self.years_until(delivery or self.date))
+        terms, years = self._market.asset(asset), self.years_until(delivery or self.date)
+        flat = self._flat_shift(asset, terms, years)
+        return self._own_price(asset, terms, years) if flat is None else flat
 
     def follows(self, asset: str) -> Mapping[str, float]:
         return dict(self._market.asset(asset).follows)
@@ -121,7 +158,8 @@ class Quotes:
         terms = self._market.asset(asset)
         price = self._own_price(asset, terms, years)
         if size := self._shifts.get(asset):
-            price = price * (1 + size) if terms.process.positive else price + size * _FLAT_SHIFT
+            flat = self._flat_shift(asset, terms, years)
+            price = price * (1 + size) if flat is None else price + size * flat
         for leader, weight in terms.follows.items():
             led = self._price((leader, years), leader, years) if years else self.spot(leader)
             price = price + weight * led
@@ -129,10 +167,24 @@ class Quotes:
         return price
 
     def _own_price(self, asset: str, terms: Asset, years: float) -> Array:
+        if vintages := self._vintages_of(asset):
+            return vintages.forward(years)
         if years == 0:
             return self._states[asset]["price"]
         carry = terms.carry.growth(self._carries[asset], years, self.rate)
         return terms.process.forward(self._states[asset], years, carry)
+
+    def _vintages_of(self, asset: str) -> Vintages | None:
+        return self.vintages if asset == ALLOWANCE else None
+
+    def _flat_shift(self, asset: str, terms: Asset, years: float) -> float | None:
+        if vintages := self._vintages_of(asset):
+            return self._parallel_shift(years) if vintages.phase_end else None
+        return None if terms.process.positive else _FLAT_SHIFT
+
+    def _parallel_shift(self, years: float) -> float:
+        """It grows with interest, so that shifted futures on a thing that is stored stay fair."""
+        return _FLAT_SHIFT * math.exp(self.rate * years) / self.discount
 
     def _volatility_until(self, asset: str, expiry: date, delivery: date) -> PerPath:
         process, state = self._market.asset(asset).process, self._states[asset]

@@ -24,6 +24,7 @@ def sample_caveats(paths: int, alpha: float) -> Iterator[str]:
 
 
 def market_caveats(market: Market, timeline: Timeline) -> Iterator[str]:
+    yield from _vintage_caveats(market, timeline)
     for name in market.assets:
         asset = market.asset(name)
         process, carry = asset.process, asset.carry
@@ -52,6 +53,29 @@ def market_caveats(market: Market, timeline: Timeline) -> Iterator[str]:
                 f"{name} moves once a trading day, so trading on weekends makes it more volatile "
                 "than its parameters, and the prices of its options, assume."
             )
+
+
+def _vintage_caveats(market: Market, timeline: Timeline) -> Iterator[str]:
+    year, end = timeline.unbankable_year, timeline.phase_end
+    if not market.has_vintages:
+        settled = [each for each in timeline.years if each in timeline.surrender_days]
+        if banned := [each for each in settled if not timeline.rules.banking_in(each)]:
+            yield (
+                f"Allowances left after the surrender for {banned[0]} are cancelled, yet they keep "
+                "their price until then, so a surplus can always be sold. With the process "
+                "NetPosition the price collapses or spikes."
+            )
+    elif year is None:
+        yield (
+            "The rules end no banking from the first day on, so the allowance is EUA1 throughout, "
+            "whether the market ends long or short."
+        )
+    elif year < timeline.years[-1]:
+        yield (
+            f"From 1 January {year + 1} to {end}, firms decide their output at the price of EUA0, "
+            f"although those emissions are owed in EUA1. The {year + 1} allocation arrives only "
+            "after that."
+        )
 
 
 def unfair_futures(market: Market, first: Quotes, last: Quotes) -> Iterator[str]:

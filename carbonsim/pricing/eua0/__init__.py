@@ -1,0 +1,1 @@
+"""The allowance that cannot be banked: worthless if the market ends long, and dear if short."""
