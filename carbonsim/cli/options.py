@@ -13,7 +13,10 @@ if TYPE_CHECKING:
 PRICE_FILE = "Price file"
 
 ExperimentName = Annotated[str, Argument(help="A TOML file, or the name of a bundled experiment.")]
-Column = Annotated[str | None, Option(help="The header of the prices.", rich_help_panel=PRICE_FILE)]
+Column = Annotated[
+    str | None,
+    Option(help="The header of the prices, or the column's number.", rich_help_panel=PRICE_FILE),
+]
 Start = Annotated[
     str | None, Option(help="First date to read, as 2021-01-01.", rich_help_panel=PRICE_FILE)
 ]
@@ -38,6 +41,14 @@ Sheet = Annotated[
     str | None,
     Option(help="The sheet of a workbook, or the file in a zip.", rich_help_panel=PRICE_FILE),
 ]
+DateColumn = Annotated[
+    str | None,
+    Option(help="The header of the dates, where there are several.", rich_help_panel=PRICE_FILE),
+]
+TimeZone = Annotated[
+    str | None,
+    Option(help="Whose days to use, as in Europe/Berlin.", rich_help_panel=PRICE_FILE),
+]
 Seed = Annotated[int | None, Option(min=0, help="Seed of all randomness.")]
 Plot = Annotated[Path | None, Option(help="Save the main figure as PNG, SVG or PDF.")]
 Report = Annotated[Path | None, Option(help="Save a self-contained HTML report.")]
@@ -54,6 +65,8 @@ def price_history(
     date_order: str | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
+    date_column: str | None = None,
+    timezone: str | None = None,
 ) -> "PriceHistory":
     """`read_prices`, given the options above as they were typed."""
     from carbonsim.data.prices import read_prices
@@ -67,6 +80,8 @@ def price_history(
         date_order=date_order,
         decimal=decimal,
         sheet=sheet,
+        date_column=date_column,
+        timezone=timezone,
     )
 
 

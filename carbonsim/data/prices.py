@@ -1,134 +1,145 @@
-"""A daily price series from a text table. What is ambiguous is refused, never guessed."""
+"""A daily price series from a file as it was downloaded. What is ambiguous is refused."""
 
-import csv
-import io
-import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
-from pathlib import Path
+from functools import cached_property
 
+import numpy as np
 import pandas as pd
 
-from carbonsim._checks import as_date, suggest
-from carbonsim.data.cells import is_date, is_missing, is_number, read_dates, read_numbers
-from carbonsim.data.table import read_table
-from carbonsim.data.text import read_text
+from carbonsim._checks import as_date
+from carbonsim.data.columns import Table, sample
+from carbonsim.data.daily import check_one_series, daily_means
+from carbonsim.data.date_columns import choose_dates, with_dates
+from carbonsim.data.dates import read_dates
+from carbonsim.data.grid import cell_at, quoted
+from carbonsim.data.numbers import currencies, is_missing
+from carbonsim.data.price_columns import choose_prices
+from carbonsim.data.quality import warnings_about
+from carbonsim.data.sources import Source, name_of, naming
+from carbonsim.data.table import Where, check_options, open_table, rows_where, sought_words
+from carbonsim.data.words import CURRENCY
 from carbonsim.errors import InputError
 
-_SEPARATORS = "\t;|,"
 
-
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class PriceHistory:
     prices: pd.Series
-    """By date, oldest first."""
+    """By date, oldest first. Every day of the source is here, stale or not."""
     source: str
     column: str
     notes: tuple[str, ...] = ()
-    """What was skipped in reading."""
+    """What was skipped or inferred in reading, and then the warnings."""
+    observations: int | None = None
+    """How many prices were read, before those of each day were averaged."""
+
+    @cached_property
+    def warnings(self) -> tuple[str, ...]:
+        """Of gaps, stale runs, jumps and prices of zero or less."""
+        return tuple(warnings_about(self.prices))
+
+    @property
+    def summary(self) -> str:
+        first, last = self.prices.index[[0, -1]].date
+        return (
+            f"{len(self.prices):,} daily prices, {first} to {last}, "
+            f"from column {self.column!r} of {self.source}"
+        )
+
+    def __repr__(self) -> str:
+        return "\n  ".join([f"PriceHistory: {self.summary}", *self.notes])
 
 
 def read_prices(
-    source: str | Path | pd.DataFrame | pd.Series,
+    source: Source,
     *,
-    column: str | None = None,
+    column: str | int | None = None,
     start: date | str | None = None,
     end: date | str | None = None,
-    where: Mapping[str, object] | None = None,
+    where: Where | None = None,
     date_order: str | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
+    date_column: str | None = None,
+    timezone: str | None = None,
 ) -> PriceHistory:
-    """Read one row a day. `column` names the prices if the table has several columns of numbers."""
+    """Read a text table, a workbook, a Parquet file, a zip of one, or a pandas object.
+
+    The options are needed only where an `InputError` asks for them; see docs/price-files.md.
+    """
     first = as_date("start", start) if start else date.min
     last = as_date("end", end) if end else date.max
-    path = str(source) if isinstance(source, str | Path) else "the pandas object"
-    text = read_text(Path(path)) if Path(path).suffix in (".csv", ".txt", ".tsv") else None
-    if text is None or where or date_order or re.search(r"^\d\d-\d\d-\d\d,", text, re.M):
-        table = read_table(source, where=where, date_order=date_order, decimal=decimal, sheet=sheet)
-        text = table.to_csv(index=False)
-    try:
-        header, rows, date_column = _table(text)
-        chosen = _price_column(header, rows.values(), date_column, column)
-        priced = {line: row for line, row in rows.items() if not is_missing(row[chosen])}
-        days = read_dates({line: row[date_column] for line, row in priced.items()})
-        values = read_numbers({line: row[chosen] for line, row in priced.items()})
-        prices = _one_a_day(zip(priced, days, values, strict=True))
-    except (InputError, csv.Error) as problem:
-        raise InputError(f"{path}: {problem}") from None
-    kept = sorted(day for day in prices if first <= day <= last)
-    if not kept:
-        held = f"runs from {min(prices)} to {max(prices)}" if prices else "is empty"
-        raise InputError(f"{path}: no prices between start and end; {header[chosen]!r} {held}")
-    skipped = len(rows) - len(priced)
-    return PriceHistory(
-        prices=pd.Series([prices[day] for day in kept], index=pd.DatetimeIndex(kept), name="price"),
-        source=str(path),
-        column=header[chosen],
-        notes=(f"Rows with no price were skipped: {skipped}.",) if skipped else (),
-    )
+    if first > last:
+        raise InputError(f"start, {first}, is after end, {last}")
+    mark = check_options(date_order, decimal)
+    with naming(source):
+        table = open_table(source, sheet, sought_words(where, column, date_column), dated=True)
+        table, dated, date_parts = with_dates(table, date_column)
+        kept, filtered = rows_where(table, where)
+        chosen = choose_prices(table, column, {*dated, *date_parts, *filtered})
+        dates = choose_dates(table, dated, chosen[0])
+        # Before any row is dropped, so that all of them bear on the date order and the marks.
+        times = read_dates(table, dates, date_order, timezone)
+        _check_dated(table, times, dates, chosen)
+        values = np.array([table.numbers(at, mark) for at in chosen]).T
+        name = " to ".join(dict.fromkeys(table.headers[chosen[n]].label for n in (0, -1)))
 
-
-def _table(text: str) -> tuple[list[str], dict[int, list[str]], int]:
-    """The header, the rows by line number, and the position of the dates."""
-    for separator in _SEPARATORS:
-        reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
-        numbered = ((reader.line_num, [cell.strip() for cell in row]) for row in reader)
-        lines = {line: row for line, row in numbered if any(row) and row[0][:2] != "# "}
-        if sample := next(filter(_is_data, lines.values()), None):
-            break
-    else:
-        raise InputError("found no row with a date and a price, such as 2025-06-18,74.61")
-    date_column = next(i for i, cell in enumerate(sample) if is_date(cell))
-    # From the first date, not the first price: a bad price in the first row must not go unseen.
-    start = next(n for n, row in lines.items() if any(map(is_date, row[date_column:][:1])))
-    rows = {line: row for line, row in lines.items() if line >= start}
-    above = [row for line, row in lines.items() if line < start]
-    header = above[-1] if above and len(above[-1]) > 1 else []
-    width = len(header or sample)
-    for line, row in rows.items():
-        if any(row[width:]):
-            raise InputError(
-                f"line {line} has {len(row)} cells where {width} were expected: if prices have "
-                "a decimal comma, quote them or separate the cells with semicolons"
+        priced = np.array(kept) & ~np.isnan(values).all(axis=1)
+        asked = _within(table, times, priced, first, last, name) & np.array(kept)
+        if blanks := np.flatnonzero(asked & ~priced).tolist():
+            table.notes.append(
+                f"Rows with no price were skipped: {len(blanks):,} ({table.places(blanks)})."
             )
-        if len(row) <= date_column or not is_date(row[date_column]):
-            raise InputError(
-                f"line {line}, {separator.join(row)!r}, has no date: mend or remove it"
-            )
-    names = [(header[i] if header else "") or f"column {i + 1}" for i in range(width)]
-    return names, {line: row + [""] * (width - len(row)) for line, row in rows.items()}, date_column
+        used = asked & priced
+        table, times = table.keeping(used.tolist()), times[used]
+        check_one_series(table, times, {dates, *chosen, *date_parts, *filtered})
+        _note_currency(table, chosen[0])
+        _note_order(table, times)
+        observed = pd.Series(values[used].ravel(), times.repeat(len(chosen))).dropna()
+        prices = daily_means(table, observed).rename("price")
+    notes = (*table.notes, *warnings_about(prices))
+    return PriceHistory(prices, name_of(source), name, notes, len(observed))
 
 
-def _is_data(row: list[str]) -> bool:
-    return any(map(is_date, row)) and any(map(is_number, row))
+def _check_dated(table: Table, times: pd.DatetimeIndex, dates: int, chosen: Sequence[int]) -> None:
+    for index in np.flatnonzero(times.isna()):
+        row = table.rows[index]
+        if not all(is_missing(cell_at(row, at)) for at in chosen):
+            cell = cell_at(row, dates)
+            fault = f"{quoted(cell)} is not a date" if cell != "" else "the price has no date"
+            raise InputError(f"{table.place(index)}: {fault}: mend the row or remove it")
 
 
-def _price_column(
-    header: list[str], rows: Iterable[list[str]], date_column: int, wanted: str | None
-) -> int:
-    numeric = [
-        position
-        for position, cells in enumerate(zip(*rows, strict=False))
-        if position != date_column and any(map(is_number, cells))
-    ]
-    names = [header[position] for position in numeric]
-    if wanted is None:
-        if len(numeric) != 1:
-            listed = ", ".join(map(repr, names))
-            raise InputError(f"several columns hold numbers: {listed}. Name one with --column")
-        return numeric[0]
-    if names.count(wanted) > 1:
-        raise InputError(f"several columns are called {wanted!r}: rename all but one")
-    if wanted not in names:
-        raise InputError(f"no column of numbers is called {wanted!r}. {suggest(wanted, names)}")
-    return numeric[names.index(wanted)]
+def _within(
+    table: Table, times: pd.DatetimeIndex, priced: np.ndarray, first: date, last: date, name: str
+) -> np.ndarray:
+    if not priced.any():
+        raise InputError(f"{name!r} holds no prices")
+    days = times.to_numpy().astype("datetime64[D]")
+    inside = (days >= np.datetime64(first)) & (days <= np.datetime64(last))
+    if not (inside & priced).any():
+        held = f"{days[priced].min()} to {days[priced].max()}"
+        raise InputError(f"no prices between start and end; {name!r} runs from {held}")
+    if outside := np.count_nonzero(priced & ~inside):
+        table.notes.append(f"Rows before the start or after the end were left out: {outside:,}.")
+    return inside
 
 
-def _one_a_day(rows: Iterable[tuple[int, date, float]]) -> dict[date, float]:
-    prices: dict[date, float] = {}
-    for line, day, price in rows:
-        if prices.setdefault(day, price) != price:
-            raise InputError(f"line {line} gives a second price for {day}: keep one row a day")
-    return prices
+def _note_currency(table: Table, position: int) -> None:
+    found = currencies(set(table.column(position)))
+    named = [at for at, each in enumerate(table.headers) if CURRENCY.within(each.name)]
+    if beside := [at for at in named if at > position] or named:
+        found = found or currencies(sample(table.rows, beside[0]))
+    if len(found) > 1:
+        raise InputError(f"the prices mix {' and '.join(found)}: keep those of one currency")
+    found = found or currencies(table.headers[position].parts)
+    if found and "EUR" not in found:
+        table.notes.append(f"Prices seem to be in {found[0]}. They were not converted to euros.")
+
+
+def _note_order(table: Table, times: pd.DatetimeIndex) -> None:
+    days = times.normalize()
+    if not days.is_monotonic_increasing:
+        order = "newest first" if days.is_monotonic_decreasing else "not in date order"
+        table.notes.append(f"Rows were {order}, and have been sorted.")

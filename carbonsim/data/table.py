@@ -1,37 +1,136 @@
 """A file as a plain table, with numbers and dates judged column by column."""
 
-from collections.abc import Mapping
-from pathlib import Path
+from collections.abc import Iterable, Mapping
+from typing import TypeAlias
 
 import pandas as pd
 
-from carbonsim._checks import check_choice
+from carbonsim._checks import check_choice, suggest
+from carbonsim.data.columns import Table
+from carbonsim.data.dates import ORDERS, read_dates
+from carbonsim.data.grid import as_cell, as_text, quoted, some
+from carbonsim.data.headers import find_column
+from carbonsim.data.layout import find_table
+from carbonsim.data.numbers import MARKS, is_missing
+from carbonsim.data.sources import Source, naming, open_grids
+from carbonsim.data.words import fold
 from carbonsim.errors import InputError
+
+Where: TypeAlias = Mapping[str, object]
+"""{header: value}, or {header: [values]} to keep the rows with any of them."""
 
 
 def read_table(
-    source: str | Path | pd.DataFrame | pd.Series,
+    source: Source,
     *,
-    where: Mapping[str, object] | None = None,
+    where: Where | None = None,
     date_order: str | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
 ) -> pd.DataFrame:
-    """Columns of numbers come as numbers, of dates as datetime64, and the rest as text."""
-    if isinstance(source, pd.DataFrame | pd.Series):
-        table = pd.DataFrame(source)
-        table = table.reset_index(drop=isinstance(table.index, pd.RangeIndex))
-    else:
+    """Columns of numbers come as numbers, of dates as datetime64, and the rest as text.
+
+    `attrs["notes"]` says what was skipped or inferred.
+    """
+    mark = check_options(date_order, decimal)
+    with naming(source):
+        table = open_table(source, sheet, sought_words(where), dated=False)
+        kept = rows_where(table, where)[0]
+        columns = {}
+        for at, header in enumerate(table.headers):
+            if header.parts or table.kinds[at] != "empty":
+                name = header.label if header.label not in columns else f"{header.label} {at + 1}"
+                columns[name] = _typed(table, at, date_order, mark)
+    frame = pd.DataFrame(columns)[pd.Series(kept, dtype=bool)].reset_index(drop=True)
+    frame.attrs["notes"] = tuple(dict.fromkeys(table.notes))
+    return frame
+
+
+def check_options(date_order: str | None, decimal: str | None) -> str | None:
+    """Returns the decimal mark."""
+    if date_order is not None:
+        check_choice("date_order", date_order, ORDERS)
+    if decimal is not None and decimal not in MARKS:
+        raise InputError(f"decimal must be point or comma, not {decimal!r}")
+    return None if decimal is None else MARKS[decimal]
+
+
+def open_table(source: Source, sheet: str | None, sought: list[str], *, dated: bool) -> Table:
+    """Of several sheets, the only one with data."""
+    grids = open_grids(source, sheet, sought)
+    if len(grids) == 1:
+        return find_table(*grids.values(), turn=dated)
+    tables: dict[str, Table | InputError] = {}
+    for name, grid in grids.items():
         try:
-            table = pd.read_csv(source, decimal=decimal or ".")
-        except OSError as problem:
-            raise InputError(f"{source}: {problem.strerror}") from None
-    for name, value in (where or {}).items():
-        check_choice("where: a column", name, map(str, table.columns))
-        values = value if isinstance(value, list | tuple) else [value]
-        table = table[table[name].astype(str).isin(list(map(str, values)))]
-    for name in table.columns:
-        for pattern, form in ((r"\d{4}-\d\d-\d\d", "%Y-%m-%d"), (r"\d\d-\d\d-\d\d", "%d-%m-%y")):
-            if table[name].astype(str).str.fullmatch(pattern).all():
-                table[name] = pd.to_datetime(table[name], format=form)
-    return table.reset_index(drop=True)
+            if grid.rows and (table := find_table(grid, turn=dated)).of_kind("number"):
+                tables[name] = table
+        except InputError as problem:
+            tables[name] = problem
+    if dated:
+        with_dates = {
+            n: t for n, t in tables.items() if not isinstance(t, Table) or t.of_kind("date")
+        }
+        tables = with_dates or tables
+    if len(tables) != 1:
+        listed = some([repr(name) for name in tables or grids], 40)
+        cause = "several sheets hold" if tables else "no sheet seems to hold"
+        raise InputError(f"{cause} data: {listed}. Name one with --sheet")
+    [(name, found)] = tables.items()
+    if isinstance(found, InputError):
+        raise InputError(f"sheet {name!r}: {found}")
+    others = some([repr(other) for other in grids if other != name])
+    found.notes.insert(0, f"Read the sheet {name!r}, and not {others}. --sheet chooses.")
+    return found
+
+
+def sought_words(where: Where | None, *names: object) -> list[str]:
+    if not isinstance(where, Mapping | None):
+        raise InputError(f'where must be like {{"Country": "Germany"}}, not {where!r}')
+    values = [text for each in (where or {}).values() for text in _texts(each)]
+    return [*map(str, where or ()), *values, *(str(name) for name in names if name)]
+
+
+def rows_where(table: Table, where: Where | None) -> tuple[list[bool], set[int]]:
+    """Which rows pass, and the columns that were asked about."""
+    kept, asked = [True] * len(table.rows), set()
+    for header, given in (where or {}).items():
+        at = find_column(table.headers, header, "--where")
+        cells = table.column(at)
+        texts = {cell: as_text(cell) for cell in dict.fromkeys(cells)}
+        passing = set()
+        for value in _texts(given):
+            same = {cell for cell, text in texts.items() if text == value}
+            same = same or {cell for cell, text in texts.items() if fold(text) == fold(value)}
+            if not same:
+                hint = suggest(value, sorted(set(texts.values()))[:100])
+                raise InputError(f"--where: no row has {header}={value}. {hint}")
+            passing |= same
+        kept = [keep and cell in passing for keep, cell in zip(kept, cells, strict=True)]
+        asked.add(at)
+    if where:
+        conditions = " and ".join(f"{k} is {' or '.join(_texts(v))}" for k, v in where.items())
+        if not any(kept):
+            raise InputError(f"--where: there is no row in which {conditions}")
+        table.notes.append(f"Kept the {sum(kept):,} of {len(kept):,} rows in which {conditions}.")
+    return kept, asked
+
+
+def _texts(given: object) -> list[str]:
+    values = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    return [as_text(as_cell(value)) for value in values]
+
+
+def _typed(table: Table, position: int, date_order: str | None, mark: str | None) -> pd.Series:
+    cells, kind = table.column(position), table.kinds[position]
+    if kind == "text":
+        return pd.Series([None if cell == "" else as_text(cell) for cell in cells])
+    if kind == "date":
+        dates = read_dates(table, position, date_order)
+        for cell, unread in zip(cells, dates.isna(), strict=True):
+            if unread and not is_missing(cell):
+                raise InputError(f"{table.find(position, cell)}: {quoted(cell)} is not a date")
+        return pd.Series(dates)
+    numbers = pd.Series(table.numbers(position, mark), dtype=float)
+    whole = (numbers % 1 == 0).all() and (numbers.abs() < 2**53).all()
+    return numbers.astype("int64") if whole else numbers

@@ -1,0 +1,101 @@
+"""Which column holds the prices. Only columns known to be something else are passed over."""
+
+import re
+from collections.abc import Collection, Sequence
+from enum import IntEnum
+
+from carbonsim.data import words
+from carbonsim.data.columns import Table
+from carbonsim.data.grid import as_text, some
+from carbonsim.data.headers import Header, choices, find_column
+from carbonsim.data.words import fold, words_of
+from carbonsim.errors import InputError
+
+_HOUR_HEADER = re.compile(r"(\D{0,8}?) ?(\d\d?)(?::\d\d){0,2} ?(?:h|[ab]|- ?\d\d?(?::\d\d)?)?")
+_HOURS = range(23, 101)
+
+
+class _Role(IntEnum):
+    NO_PRICE = 0
+    BESIDE = 1
+    UNKNOWN = 2
+    PRICE = 3
+    CLOSE = 4
+    SETTLEMENT = 5
+
+
+_ROLES = {
+    _Role.NO_PRICE: words.NO_PRICE,
+    _Role.BESIDE: words.BESIDE_THE_PRICE,
+    _Role.SETTLEMENT: words.SETTLEMENT,
+    _Role.CLOSE: words.CLOSE,
+    _Role.PRICE: words.PRICE,
+}
+_TIME_WORDS = (words.DATE, words.YEAR, words.MONTH, words.DAY, words.HOUR, words.COUNTER)
+
+
+def choose_prices(table: Table, wanted: str | int | None, taken: Collection[int]) -> list[int]:
+    """One column, or one for each hour of the day. `taken` serve as dates or filters."""
+    headers = table.headers
+    numeric = [at for at in table.of_kind("number") if at not in taken]
+    if wanted is not None:
+        at = find_column(headers, wanted, "--column", numeric)
+        if at in taken or table.kinds[at] == "date":
+            listed = choices(headers, numeric, "--column")
+            raise InputError(f"{headers[at].label!r} holds dates or labels, not prices. {listed}")
+        return [at]
+    if not numeric:
+        raise InputError("found no row with a date and a price, such as 2025-06-18,74.61")
+    if hours := _hours(headers, numeric):
+        return hours
+    roles = {at: _role(table, at) for at in numeric}
+    prices = [at for at in numeric if roles[at] > _Role.NO_PRICE]
+    best = max(prices, key=roles.__getitem__, default=None)
+    if best is None or any(_rivals(headers, roles, best, at) for at in prices if at != best):
+        cause = "several columns could be" if prices else "no column looks like"
+        raise InputError(f"{cause} the price. {choices(headers, prices or numeric, '--column')}")
+    if others := [repr(headers[at].label) for at in numeric if at != best]:
+        table.notes.append(
+            f"Took {headers[best].label!r} for the price, and not {some(others, 6)}. "
+            "--column chooses."
+        )
+    return [best]
+
+
+def _role(table: Table, position: int) -> _Role:
+    header = table.headers[position]
+    name = header.name
+    timing = frozenset().union(*(each.within(name) for each in _TIME_WORDS))
+    if timing and timing >= words_of(name) - {"utc", "of", "ending", "ms"}:
+        return _Role.NO_PRICE
+    head = [as_text(row[position]) for row in table.rows[:50] if position < len(row)]
+    counts = not header.parts and head in ([str(n + k) for n in range(len(head))] for k in (0, 1))
+    if counts or "exchange rate" in fold(name) or all(text.endswith("%") for text in head):
+        return _Role.NO_PRICE
+    for text in (name, *reversed(header.parts)):
+        for role, vocabulary in _ROLES.items():
+            if vocabulary.within(text):
+                return _Role.BESIDE if "weighted" in words_of(text) else role
+    return _Role.UNKNOWN
+
+
+def _rivals(headers: Sequence[Header], roles: dict[int, _Role], best: int, other: int) -> bool:
+    """Whether `other` may be the price of something else, or as good a price of the same."""
+    if roles[other] in (_Role.UNKNOWN, roles[best]):
+        return True
+    return not _subject(headers[other].label) <= _subject(headers[best].label)
+
+
+def _subject(label: str) -> frozenset[str]:
+    return words_of(label).difference(*(w.within(label) for w in (*_ROLES.values(), words.UNIT)))
+
+
+def _hours(headers: Sequence[Header], numeric: Sequence[int]) -> list[int]:
+    found = {at: _HOUR_HEADER.fullmatch(fold(headers[at].name)) for at in numeric}
+    hours = {
+        at: int(match[2])
+        for at, match in found.items()
+        if match and (not match[1] or words.HOUR.cover(match[1]))
+    }
+    whole_day = set(range(1, 24)) <= set(hours.values()) <= set(range(26))
+    return list(hours) if whole_day and len(hours) in _HOURS else []
