@@ -1,0 +1,80 @@
+"""Checks on the arrays that users give, and on the size of what they ask for."""
+
+import math
+
+import numpy as np
+
+from carbonsim._arrays import Array
+from carbonsim._checks import check_integer, check_number
+from carbonsim.errors import InputError
+
+MOST_YEARS = 100
+MOST_TREE_NODES = 1_000_000
+MOST_LATTICE_NODES = 20_000
+MOST_LATTICE_BRANCHES = 20_000_000
+# Peak memory while solving, as measured on problems of three and four years.
+_BYTES_A_TREE_NODE = 9_000
+_BYTES_A_LATTICE_NODE = 400_000
+_BYTES_A_BRANCH = 50
+
+
+def as_numbers(name: str, values: object, shape: tuple[int | None, ...]) -> Array:
+    """A finite array of that shape, in which None stands for any length."""
+    wanted = " by ".join("some" if size is None else str(size) for size in shape)
+    try:
+        array = np.array(values, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be {wanted} numbers, not {values!r:.80}") from None
+    if array.size == 0 and 0 in shape:
+        return np.zeros([size or 0 for size in shape])
+    fits = array.ndim == len(shape) and all(
+        size in (None, found) for size, found in zip(shape, array.shape, strict=True)
+    )
+    if not fits or not np.isfinite(array).all():
+        raise InputError(f"{name} must be {wanted} finite numbers, not {values!r:.80}")
+    return array
+
+
+def as_strikes(strikes: object) -> tuple[float, ...]:
+    values = as_numbers("strikes", strikes, (None,)).tolist()
+    for strike in values:
+        check_number("strikes", strike, above=0)
+    return tuple(values)
+
+
+def check_discount(discount: float) -> None:
+    check_number("discount", discount, above=0, at_most=1)
+    if discount < 0.5:
+        raise InputError(
+            f"discount is what a euro next year is worth, not a rate: for {discount:.0%} a year "
+            f"write {1 / (1 + discount):.3f}"
+        )
+
+
+def check_years(years: int) -> None:
+    check_integer("years", years, at_least=1)
+    check_number("years", years, at_most=MOST_YEARS)
+
+
+def check_tree_size(nodes: int) -> None:
+    if nodes > MOST_TREE_NODES:
+        raise InputError(
+            f"the tree would have {_count(nodes)} nodes and need about "
+            f"{_count(nodes * _BYTES_A_TREE_NODE // 10**9)} GB to solve; the limit is "
+            f"{MOST_TREE_NODES:,} nodes. Use fewer years or branches, or SDDP on a lattice"
+        )
+
+
+def check_lattice_size(nodes: int, branches: int) -> None:
+    if nodes > MOST_LATTICE_NODES or branches > MOST_LATTICE_BRANCHES:
+        need = nodes * _BYTES_A_LATTICE_NODE + branches * _BYTES_A_BRANCH
+        raise InputError(
+            f"the lattice would have {_count(nodes)} nodes and {_count(branches)} branches, and "
+            f"need about {_count(need // 10**9 + 1)} GB to solve; the limits are "
+            f"{MOST_LATTICE_NODES:,} nodes and {MOST_LATTICE_BRANCHES:,} branches. Use fewer "
+            "years, price moves or shocks"
+        )
+
+
+def _count(number: int) -> str:
+    return f"{number:,}" if number < 10**15 else f"10^{math.log10(number):.0f}"

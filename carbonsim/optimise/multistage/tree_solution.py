@@ -1,0 +1,127 @@
+"""Solves a tree, checks the answer without the solver, and says what to distrust in it."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, get_args
+
+import numpy as np
+
+from carbonsim._checks import check_choice
+from carbonsim.errors import InputError, SolveError
+from carbonsim.optimise.multistage.problem import Holdings, MultistageProblem
+from carbonsim.optimise.multistage.replay import Replay, no_holdings, replay
+from carbonsim.optimise.multistage.sparse_lp import Solver, UnboundedError
+from carbonsim.optimise.multistage.tree import ScenarioTree
+from carbonsim.optimise.multistage.tree_lp import TreeLP
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_FAR_MORE = 2.0
+_TIE = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class TreeSolution:
+    """Euros of today, as costs: less is better, and a profit is negative."""
+
+    risk: float
+    """The least nested risk."""
+    unhedged_risk: float
+    """That of buying and selling spot at each year's end, and holding nothing."""
+    mean: float
+    first_holdings: dict[str, float]
+    """The tonnes to buy today. Other holdings may be just as good."""
+    notes: Sequence[str]
+    _tree: ScenarioTree = field(repr=False)
+    _holdings: Sequence[Holdings] = field(repr=False)
+    _replay: Replay = field(repr=False)
+
+    @property
+    def gain(self) -> float:
+        """The risk that hedging removes on this tree. A coarse tree overstates it."""
+        return self.unhedged_risk - self.risk
+
+    def nodes(self) -> "pd.DataFrame":
+        """A row for each node: what happened, what is then held, and the risk from there on."""
+        import pandas as pd
+
+        frames, stages = [], self._tree.stages
+        for t, (stage, held) in enumerate(zip(stages, self._holdings, strict=True)):
+            columns = {
+                "id": stage.ids,
+                "parent": pd.Series(
+                    stages[t - 1].ids[stage.parents] if t else [None], dtype=object
+                ),
+                "stage": t,
+                "probability": stage.chances,
+                "spot": stage.prices.spot,
+                "profit": stage.profit,
+                "emissions": stage.emissions,
+                "cash_flow": self._replay.cash_flows[t],
+                "debt": self._replay.debts[t],
+                "risk": self._replay.risks[t],
+            }
+            frames.append(pd.DataFrame(columns | held.columns(t, self._tree.strikes)))
+        matured = dict.fromkeys(self._holdings[0].columns(0, self._tree.strikes), 0.0)
+        return pd.concat(frames, ignore_index=True).fillna(matured)
+
+
+def solve_tree(
+    problem: MultistageProblem, tree: ScenarioTree, *, solver: Solver = "simplex"
+) -> TreeSolution:
+    """The exact optimum, by HiGHS ("simplex" or "ipm") or, as a cross-check, by "clarabel"."""
+    check_choice("solver", solver, get_args(Solver))
+    if not isinstance(tree, ScenarioTree):
+        raise InputError(f"tree must be a ScenarioTree, not {tree!r:.80}: a lattice has unrolled()")
+    problem.check_horizon(tree.years)
+    bargains = "; ".join(tree.bargains(problem))
+    notes = []
+    if bargains:
+        notes.append(f"The plan may bet on prices that are too low for this tree: {bargains}.")
+        if problem.cover_limits is None:
+            warnings.warn(notes[-1], stacklevel=2)
+    programme = TreeLP(problem, tree)
+    try:
+        claimed, holdings = programme.solve(solver)
+    except UnboundedError:
+        raise SolveError(
+            f"the problem is unbounded, as buying ever more keeps lowering the risk: {bargains}. "
+            "Raise such prices, or set cover_limits"
+        ) from None
+    replayed = replay(problem, tree, holdings)
+    risk = float(replayed.risks[0][0])
+    if abs(risk - claimed) > 1e-5 * programme.units.euros + 1e-8 * abs(risk):
+        raise SolveError(
+            f"{solver} claimed a risk of {claimed:,.0f} EUR, but its holdings give {risk:,.0f}: "
+            "try another solver"
+        )
+    unhedged = replay(problem, tree, no_holdings(tree))
+    if unhedged.risks[0][0] <= risk + _TIE * programme.units.euros and not problem.risk_aversion:
+        # A firm that minds no risk may be indifferent to any amount of a fairly priced contract.
+        holdings, replayed, risk = no_holdings(tree), unhedged, float(unhedged.risks[0][0])
+    if excess := _excess_cover(tree, holdings):
+        notes.append(excess)
+        warnings.warn(excess, stacklevel=2)
+    first = holdings[0].bought_today(tree.strikes)
+    unhedged_risk = float(unhedged.risks[0][0])
+    return TreeSolution(risk, unhedged_risk, replayed.mean, first, notes, tree, holdings, replayed)
+
+
+def _excess_cover(tree: ScenarioTree, holdings: Sequence[Holdings]) -> str | None:
+    worst, note = 1.0, None
+    remaining = np.zeros(len(tree.stages[-1].ids))
+    for t in reversed(range(tree.years)):
+        remaining = tree.transition(t) @ (remaining + tree.stages[t + 1].emissions)
+        cover = holdings[t].cover
+        excess = cover - _FAR_MORE * np.maximum(remaining, 0.0)
+        if excess[node := excess.argmax()] > worst:
+            worst = excess[node]
+            note = (
+                f"Node {tree.stages[t].ids[node]} holds {cover[node]:,.0f} t against "
+                f"{remaining[node]:,.0f} t of emissions to come. The plan is betting on prices, or "
+                "hedging profit through a dependence on them that may be chance: branch every "
+                "price move with every firm shock."
+            )
+    return note
