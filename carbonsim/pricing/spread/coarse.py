@@ -1,0 +1,144 @@
+"""Chances to a few thousandths, as a hedge needs them, for cases that share one covariance.
+
+The own shock of one leg, the pivot, is integrated in closed form, and the other factors by as few
+Gauss-Hermite nodes as each case's boundary allows. With the covariance shared that is two matrix
+products, and single precision is ample. Each leg must have the same sign in all cases.
+"""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+
+from carbonsim._arrays import Array
+from carbonsim.pricing.spread.margin import Margin, cholesky
+from carbonsim.pricing.spread.nodes import hermite
+from carbonsim.pricing.spread.quadrature import exact_chances
+
+_TOLERANCE = 1e-3
+_MOST_NODES = 8000
+_AT_ONCE = 30_000
+
+
+def coarse_chances(margin: Margin) -> Array:
+    legs, cases = margin.means.shape
+    # The strike is one more term, which nothing moves.
+    amounts = np.empty((legs + 1, cases), np.float32)
+    amounts[:-1], amounts[-1] = margin.means, -margin.strike
+    if amounts.min() >= 0 or amounts.max() <= 0:
+        return np.full_like(amounts, amounts.max() > 0)
+    typical = amounts[:, :: max(cases // 32, 1)]
+    pivots = [_Pivot(leg, each, typical) for leg, each in _loadings(margin.covariance[..., 0])]
+    chances, left = np.empty_like(amounts), np.arange(cases)
+    for pivot in sorted(pivots, key=lambda pivot: pivot.usual.prod()):
+        if left.size == cases:
+            chances, unsettled = pivot.chances(amounts)
+        else:
+            chances[:, left], unsettled = pivot.chances(amounts.take(left, axis=1))
+        left = left[unsettled]
+        if not left.size:
+            return chances
+    chances[:, left] = exact_chances(margin.take(left), _TOLERANCE)
+    return chances
+
+
+def _loadings(covariance: Array) -> list[tuple[int, Array]]:
+    """Each leg that has a shock of its own, with loadings by term and factor, that shock last."""
+    legs = len(covariance)
+    orders = (np.arange(legs)[:, None] + np.arange(legs) + 1) % legs
+    turned = cholesky(covariance[orders[:, None], orders[None]])
+    loadings = np.zeros((legs + 1, legs, legs))
+    loadings[orders, :, np.arange(legs)] = turned.transpose(0, 2, 1)
+    return [(leg, loadings[..., leg]) for leg in range(legs) if turned[-1, -1, leg] > 1e-6]
+
+
+class _Pivot:
+    def __init__(self, leg: int, loadings: Array, typical: Array) -> None:
+        self._leg, self._own = leg, float(loadings[leg, -1])
+        relative = loadings - loadings[leg]
+        moving = np.flatnonzero(loadings[:, :-1].any(axis=0))
+        self._sign = 1 if typical[leg, 0] > 0 else -1
+        sides = self._sign * np.sign(typical.sum(axis=1))
+        sides[leg] = 0
+        self._opposed = (sides < 0).astype(np.float32)
+        # Where a term on the pivot's side outgrows it, the boundary turns parallel to its shock.
+        reach = np.exp(np.minimum(1.5 * np.sqrt((relative**2).sum(axis=1)), 10))
+        self._allied = ((sides > 0) * reach).astype(np.float32)
+        # The axes are turned so that the boundary's slope lies along as few as can be.
+        slopes = relative[:, moving].T @ self._elasticities(typical)
+        self._others = loadings[:, moving] @ np.linalg.eigh(slopes @ slopes.T)[1]
+        self._relative = (self._others - self._others[leg]).T.astype(np.float32)
+        self._least = 2 + 3 * (self._others**2).max(axis=0, initial=0)
+        self.usual = np.ceil(1.1 * self._needed(typical).mean(axis=1))
+        """Nodes by axis."""
+
+    def chances(self, amounts: Array) -> tuple[Array, Array]:
+        """The chances, and the cases left out as they need too many nodes."""
+        excess = (self._needed(amounts) / self.usual[:, None].astype(np.float32)).max(0, initial=0)
+        chances, left, scale = np.empty_like(amounts), np.arange(excess.size), 1.0
+        while left.size and (counts := np.ceil(scale * self.usual)).prod() <= _MOST_NODES:
+            rule = _rule(tuple(counts.astype(int).tolist()))
+            if scale == 1:  # Nearly all are served, so picking them out would cost more.
+                chances = self._integrate(amounts, *rule)
+            elif (served := left[excess[left] <= scale]).size:
+                chances[:, served] = self._integrate(amounts.take(served, axis=1), *rule)
+            left, scale = left[excess[left] > scale], 2 * scale
+        return chances, left
+
+    def _elasticities(self, amounts: Array) -> Array:
+        """Each term over the pivot, with the opposed terms scaled to put the margin at zero."""
+        sizes = np.abs(amounts) + np.float32(1e-20)
+        allied = sizes * self._allied[:, None] / sizes[self._leg]
+        scale = (1 + allied.sum(axis=0)) / (self._opposed @ sizes + np.float32(1e-10))
+        return np.minimum(allied, 1e6) - sizes * self._opposed[:, None] * np.minimum(scale, 1e12)
+
+    def _needed(self, amounts: Array) -> Array:
+        """Nodes by axis and case. The factors were found by trial against the exact chances."""
+        elasticities = self._elasticities(amounts)
+        slopes = self._relative @ elasticities / self._own
+        bends = (self._others.T**2 / self._own).astype(np.float32) @ np.abs(elasticities)
+        return self._least[:, None].astype(np.float32) + 3.5 * slopes**2 + 4 * bends
+
+    def _integrate(self, amounts: Array, nodes: Array, weights: Array) -> Array:
+        leg, own = self._leg, self._own
+        growths = np.exp(self._others @ nodes - (self._others**2).sum(axis=1, keepdims=True) / 2)
+        tilted = growths * weights
+        tilted = (tilted / tilted.sum(axis=1, keepdims=True)).astype(np.float32)
+        rest = (-growths / growths[leg]).T.astype(np.float32)
+        rest[:, leg] = 0
+        shares = amounts / amounts[leg]
+        sums = np.empty_like(amounts)
+        batch = max(_AT_ONCE // weights.size, 1)
+        for start in range(0, shares.shape[1], batch):
+            part = slice(start, start + batch)
+            # How far the pivot has to grow to outweigh the rest, in its own deviations.
+            distance = rest @ shares[:, part]
+            np.log(np.maximum(distance, 1e-30, out=distance), out=distance)
+            distance *= -1 / own
+            distance -= own / 2
+            sums[:, part] = tilted @ _centred_cdf(distance)
+            distance += own
+            sums[leg, part] = tilted[leg] @ _centred_cdf(distance)
+        return 0.5 + 0.5 * self._sign * sums
+
+
+def _centred_cdf(x: Array) -> Array:
+    """2 N(x) - 1 within 0.0004, at a fraction of the cost."""
+    inner = x * x
+    inner *= 0.044715 * math.sqrt(2 / math.pi)
+    inner += math.sqrt(2 / math.pi)
+    inner *= x
+    return np.tanh(inner, out=inner)
+
+
+@lru_cache(maxsize=1024)
+def _rule(counts: tuple[int, ...]) -> tuple[Array, Array]:
+    """Nodes by axis, and their weights."""
+    index = np.indices(counts).reshape(len(counts), math.prod(counts))
+    nodes, weights = np.empty(index.shape), np.ones(index.shape[1])
+    for axis, count in enumerate(counts):
+        points, masses = hermite(count)
+        nodes[axis] = points[index[axis]]
+        weights *= masses[index[axis]]
+    kept = weights > 1e-8
+    return nodes[:, kept], weights[kept]

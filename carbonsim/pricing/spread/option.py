@@ -1,0 +1,162 @@
+"""The spread option as users describe it."""
+
+import math
+from collections.abc import Sequence
+from typing import Literal, NamedTuple, TypeAlias, get_args
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from carbonsim._arrays import Array
+from carbonsim._checks import check_choice, check_integer
+from carbonsim.errors import InputError
+from carbonsim.pricing.spread.automatic import automatic_chances
+from carbonsim.pricing.spread.inputs import by_leg, common_shape, correlation_rows, numbers
+from carbonsim.pricing.spread.kirk import kirk_payoff
+from carbonsim.pricing.spread.ldz import in_ldz_form, ldz_chances
+from carbonsim.pricing.spread.margin import Margin
+from carbonsim.pricing.spread.monte_carlo import sampled_payoff
+from carbonsim.pricing.spread.quadrature import exact_chances
+
+Method = Literal["auto", "ldz", "quadrature"]
+ByLeg: TypeAlias = Sequence[ArrayLike] | Array
+_TOLERANCE = 1e-9
+_LARGEST_DEVIATION = 6.0
+
+
+class SpreadValue(NamedTuple):
+    price: Array
+    deltas: Array
+    """By leg, and then by case: the change in `price` per euro of the leg's own price."""
+    probability: Array
+    """Of ending in the money, under the pricing measure."""
+
+
+class SampledPrice(NamedTuple):
+    price: Array
+    standard_error: Array
+
+
+class SpreadOption:
+    """Pays `max(sum(weights * prices) - strike, 0)` in `years`. The prices are lognormal.
+
+    Costs have negative weights. `prices`, `weights`, `volatilities` and `yields` have one entry for
+    each leg, and `correlations` is a matrix, or one number for two legs. Every number may be an
+    array, and all broadcast together. For prices that are futures, set the yields to `rate`.
+    """
+
+    def __init__(
+        self,
+        *,
+        prices: ByLeg,
+        weights: ByLeg,
+        years: ArrayLike,
+        volatilities: ByLeg,
+        correlations: Sequence[ByLeg] | Array | float,
+        strike: ArrayLike = 0.0,
+        rate: ArrayLike = 0.0,
+        yields: ByLeg | None = None,
+    ) -> None:
+        self._prices = by_leg("prices", prices)
+        legs = len(self._prices)
+        if any(np.any(price <= 0) for price in self._prices):
+            raise InputError(
+                "prices must be above 0. For one that can be negative, add a shift to it and "
+                "its weight times that shift to the strike"
+            )
+        self._weights = by_leg("weights", weights, legs)
+        if legs > 1 and all(each.size and np.all(each > 0) for each in self._weights):
+            raise InputError("weights must be negative for costs, as in [1, -2, -0.4]")
+        self._years = numbers("years", years, at_least=0)
+        self._strike = numbers("strike", strike)
+        self._rate = numbers("rate", rate, fraction_up_to=1)
+        yields = [0.0] * legs if yields is None else yields
+        self._yields = by_leg("yields", yields, legs, fraction_up_to=1)
+        by_year = by_leg("volatilities", volatilities, legs, at_least=0, fraction_up_to=10)
+        self._correlations = correlation_rows(correlations, legs)
+        terms = [
+            self._years,
+            self._strike,
+            self._rate,
+            *self._prices,
+            *self._weights,
+            *self._yields,
+        ]
+        self._shape = common_shape(terms + by_year + [x for row in self._correlations for x in row])
+        root = np.sqrt(self._years)
+        self._deviations = [volatility * root for volatility in by_year]
+        if max(each.max(initial=0) for each in self._deviations) > _LARGEST_DEVIATION:
+            raise InputError(
+                f"a volatility times the root of years is above {_LARGEST_DEVIATION:g}: "
+                "give volatilities as fractions, and years rather than days"
+            )
+
+    def value(self, *, method: Method = "auto") -> SpreadValue:
+        """By Li, Deng and Zhou ("ldz"), exactly ("quadrature"), or the first where it is close."""
+        margin = self._margin()
+        chances = self._chances(margin, method)
+        price = self._discounted(np.maximum(margin.expected_payoff(chances), 0.0))
+        chances = chances.reshape(len(chances), *self._shape)
+        deltas = [
+            weight * np.exp(-yield_ * self._years) * chance
+            for weight, yield_, chance in zip(
+                self._weights, self._yields, chances[:-1], strict=True
+            )
+        ]
+        return SpreadValue(price, np.array(deltas), chances[-1])
+
+    def probability(self, drifts: ByLeg, *, method: Method = "auto") -> Array:
+        """Of ending in the money, if each price is expected to grow at its real-world drift."""
+        growths = by_leg("drifts", drifts, len(self._prices), fraction_up_to=1)
+        shape = common_shape([np.broadcast_to(0.0, self._shape), *growths])
+        return self._chances(self._margin(growths, shape), method)[-1].reshape(shape)[()]
+
+    def kirk(self) -> Array:
+        """Kirk's approximation, with the costs weighted by value: a rough price."""
+        return self._discounted(kirk_payoff(_with_one_revenue(self._margin(), "Kirk's")))
+
+    def margrabe(self) -> Array:
+        """The exact price of exchanging one asset for another."""
+        if len(self._prices) != 2 or self._strike.any():
+            raise InputError("Margrabe's formula needs two legs and no strike: use value()")
+        return self._discounted(kirk_payoff(_with_one_revenue(self._margin(), "Margrabe's")))
+
+    def monte_carlo(self, *, paths: int = 100_000, seed: int = 0) -> SampledPrice:
+        check_integer("paths", paths, at_least=4)
+        check_integer("seed", seed, at_least=0)
+        sampled = sampled_payoff(self._margin(), paths // 2, np.random.default_rng(seed))
+        return SampledPrice(*map(self._discounted, sampled))
+
+    @staticmethod
+    def _chances(margin: Margin, method: Method) -> Array:
+        check_choice("method", method, get_args(Method))
+        if method == "ldz":
+            return ldz_chances(_with_one_revenue(margin, "Li, Deng and Zhou's"))[0]
+        return automatic_chances(margin) if method == "auto" else exact_chances(margin, _TOLERANCE)
+
+    def _discounted(self, payoffs: Array) -> Array:
+        return np.exp(-self._rate * self._years) * payoffs.reshape(self._shape)
+
+    def _margin(
+        self, growths: list[Array] | None = None, shape: tuple[int, ...] | None = None
+    ) -> Margin:
+        growths = growths or [self._rate - each for each in self._yields]
+        shape = self._shape if shape is None else shape
+        legs, cases = len(growths), math.prod(shape)
+        means, covariance = np.empty((legs, *shape)), np.empty((legs, legs, *shape))
+        for i, deviation in enumerate(self._deviations):
+            means[i] = self._weights[i] * self._prices[i] * np.exp(growths[i] * self._years)
+            for j in range(i + 1):
+                product = self._correlations[i][j] * deviation * self._deviations[j]
+                covariance[i, j] = covariance[j, i] = product
+        strike = np.broadcast_to(self._strike, shape).reshape(cases)
+        return Margin(means.reshape(legs, cases), strike, covariance.reshape(legs, legs, cases))
+
+
+def _with_one_revenue(margin: Margin, whose: str) -> Margin:
+    if not in_ldz_form(margin).all():
+        raise InputError(
+            f"{whose} formula needs a positive weight for the first leg and no other, and a "
+            "strike of 0 or more: use value() with its default method"
+        )
+    return margin
