@@ -7,6 +7,7 @@ import sys
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from datetime import datetime, time
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -33,12 +34,18 @@ def stdout_to_stderr() -> Iterator[None]:
         os.close(saved)
 
 
-def check_outputs(plot: Path | None, report: Path | None) -> None:
+def check_outputs(
+    plot: Path | None, report: Path | None, *, excel: Path | None = None, csv: Path | None = None
+) -> None:
     """Before the work, so that a slip in a name does not cost its results."""
     if plot is not None:
         _check_output("--plot", plot, (".png", ".svg", ".pdf"))
     if report is not None:
         _check_output("--report", report, (".html", ".htm"))
+    if excel is not None:
+        _check_output("--excel", excel, (".xlsx",))
+    if csv is not None and (csv.is_file() or csv.suffix.lower() == ".csv"):
+        raise InputError(f"--csv {csv}: there are several tables, so name a folder")
 
 
 def deliver(
@@ -47,6 +54,8 @@ def deliver(
     as_json: bool,
     plot: Path | None,
     report: Path | None,
+    excel: Path | None = None,
+    csv: Path | None = None,
     extra: Mapping[str, Any] | None = None,
 ) -> None:
     """Prints first, so that a file which cannot be written does not cost the numbers."""
@@ -59,21 +68,21 @@ def deliver(
         print_json(result._tables(), **(words | dict(extra or {})))
     else:
         console.print(result)
-    if plot is not None:
-        save_plot(result.plot, plot)
-        console.print(f"Saved the plot to {plot}.", soft_wrap=True)
-    if report is not None:
-        result.to_html(report)
-        console.print(f"Saved the report to {report}.", soft_wrap=True)
+    files: list[tuple[str, Path | None, Callable[[Path], None]]] = [
+        ("plot", plot, partial(save_plot, result.plot)),
+        ("report", report, result.to_html),
+        ("workbook", excel, result.to_excel),
+        ("tables", csv, result.to_csv),
+    ]
+    for what, path, save in files:
+        if path is not None:
+            save(path)
+            console.print(f"Saved the {what} to {path}.", soft_wrap=True)
 
 
 def print_json(frames: Mapping[str, "pd.DataFrame"], **rest: Any) -> None:
     """Each frame as a list of rows. JSON has no NaN or infinity, so those become null."""
     print(json.dumps(_plain({**frames, **rest}), allow_nan=False))
-
-
-def check_plot_path(path: Path) -> None:
-    check_outputs(path, None)
 
 
 def save_plot(draw: Callable[[], "Figure"], path: Path) -> None:
@@ -88,7 +97,7 @@ def save_plot(draw: Callable[[], "Figure"], path: Path) -> None:
 
 def _check_output(flag: str, path: Path, endings: tuple[str, ...]) -> None:
     if path.suffix.lower() not in endings:
-        raise InputError(f"{flag} {path} must end in {', '.join(endings[:-1])} or {endings[-1]}")
+        raise InputError(f"{flag} {path} must end in {' or '.join(endings)}")
     if not path.parent.is_dir():
         raise InputError(f"{flag} {path}: there is no folder {path.parent}")
     if path.is_dir():

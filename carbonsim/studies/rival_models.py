@@ -37,6 +37,8 @@ def model_risk_cases(
     """Each case of the experiment under its own market, and then under each rival."""
     if not isinstance(experiment, Tournament | Experiment):
         raise InputError(f"model risk needs a Tournament or an Experiment, not {experiment!r}")
+    if models is None and isinstance(experiment, Experiment):
+        models = experiment.models() or None
     if models is not None:
         _check_models(models)
     given = experiment.cases() if isinstance(experiment, Experiment) else [({}, experiment)]
@@ -45,7 +47,7 @@ def model_risk_cases(
         if len(tournament.strategies) < 2:
             raise InputError("regret compares strategies, so model risk needs two or more")
         own = tournament.market
-        believers = {name: _believing(each, own) for name, each in tournament.strategies.items()}
+        believers = {name: believing(each, own) for name, each in tournament.strategies.items()}
         cases.append(({**parameters, MODEL: OWN}, tournament))
         for name, model in (models or default_rivals(tournament)).items():
             try:
@@ -90,7 +92,8 @@ def _volatility_and_growth(tournament: Tournament) -> tuple[float, float]:
     if volatility < 1e-6:
         raise InputError(
             "the default rivals are matched to the allowance's volatility, which needs a random, "
-            "positive price that follows no other: name your own with models={...}"
+            "positive price that follows no other: name your own, under [models] in a file or as "
+            "models={...} in Python"
         )
     if process.drift is not None:
         return volatility, process.drift
@@ -123,7 +126,7 @@ def _market(own: Market, model: PriceProcess | Market) -> Market:
     return own.as_believed(model)
 
 
-def _believing(strategy: Strategy, market: Market) -> Strategy:
+def believing(strategy: Strategy, market: Market) -> Strategy:
     """Without a belief it would be told the truth, and so be right under every model."""
     believer = copy.copy(strategy)
     object.__setattr__(believer, "belief", strategy.belief or market)
