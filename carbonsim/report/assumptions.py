@@ -1,14 +1,170 @@
-"""An experiment's settings as tables."""
+"""A tournament's settings, given as nested plain data, in tables."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from textwrap import shorten
+from typing import Any, TypeAlias
+
+import pandas as pd
 
 from carbonsim.report.document import Section
 
+Settings: TypeAlias = Mapping[str, Any]
 
-def assumption_sections(settings: Mapping[str, Any], swept: Mapping[str, Any]) -> list[Section]:
-    return []
+_LONGEST_LIST = 12
+_LONGEST_VALUE = 400
+_DYNAMICS = ("process", "follows")
+_LAW = ("rules", "calendar")
+_UNITS = (
+    "The names are those of an experiment file. Money is in EUR and amounts are in tonnes or MWh. "
+    "Rates and volatilities are fractions a year: 0.35 is 35%."
+)
 
 
-def model_section(models: Mapping[str, Mapping[str, Any]]) -> Section:
-    return Section("The price models", ", ".join(models))
+def assumption_sections(cases: Sequence[Settings], meanings: Mapping[str, str]) -> list[Section]:
+    """`meanings` says what the built-in strategies do, by the name of their class."""
+    if not all(cases):
+        return []
+    settings = _merged([_with_beliefs_in_brief(case) for case in cases])
+    market, strategies = settings["market"], settings["strategies"]
+    assets = {name: _split(asset, _DYNAMICS) for name, asset in market["assets"].items()}
+    law, run = _split(_split(settings, ("market", "agents", "strategies"))[1], _LAW)
+    prices = {name: dynamics for name, (dynamics, _) in assets.items()}
+    terms = {name: rest for name, (_, rest) in assets.items()}
+    sections = [
+        Section("The run", _UNITS, _listing(_rows(run))),
+        Section("Strategies", table=_strategy_table(strategies, meanings)),
+        *(
+            Section(f"Firm: {name}", table=_listing(_rows(agent)))
+            for name, agent in settings["agents"].items()
+        ),
+        Section(
+            "Price models", table=_listing([*_rows(prices), *_rows(_split(market, ["assets"])[1])])
+        ),
+        Section("Carry, smiles, trading costs and margin", "", _listing(_rows(terms)), folded=True),
+        Section("ETS rules and calendar", "", _listing(_by_key(law)), folded=True),
+    ]
+    return [replace(section, detail=True, chapter="Assumptions") for section in sections]
+
+
+def model_table(models: Mapping[str, Sequence[Settings]], own: str) -> pd.DataFrame:
+    """The processes of model `own`, and how each other model differs. Each has several cases."""
+    markets = {name: _merged([case["market"] for case in cases]) for name, cases in models.items()}
+    processes = {name: each["process"] for name, each in markets[own]["assets"].items()}
+    rows = []
+    for name, market in markets.items():
+        shown = processes if name == own else _changes(markets[own], market, whole=True)
+        told = "; ".join(f"{_brief(key)}: {value}" for key, value in _rows(shown))
+        rows.append((name, told or f"the same as {own}"))
+    return pd.DataFrame(rows, columns=["Price model", "Prices, or what differs"])
+
+
+def flat_settings(settings: Settings, prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Dotted keys with their unrounded values."""
+    for key, value in _shown(settings).items():
+        if isinstance(value, Mapping):
+            yield from flat_settings(value, f"{prefix}{key}.")
+        else:
+            yield f"{prefix}{key}", _text(value) if isinstance(value, list) else value
+
+
+def _strategy_table(strategies: Settings, meanings: Mapping[str, str]) -> pd.DataFrame:
+    rows = []
+    for name, settings in strategies.items():
+        known = isinstance(settings, Mapping) and "_code" not in settings
+        meaning = meanings.get(settings.get("type"), "") if known else ""
+        rows.append((name, meaning, _text(settings)))
+    return pd.DataFrame(rows, columns=["Strategy", "What it does", "Settings"])
+
+
+def _with_beliefs_in_brief(settings: Settings) -> Settings:
+    strategies = dict(settings["strategies"])
+    for name, strategy in strategies.items():
+        if belief := strategy.get("belief"):
+            changes = flat_settings(_changes(settings["market"], belief))
+            strategies[name] = {**strategy, "belief": {_brief(k): v for k, v in changes}}
+    return {**settings, "strategies": strategies}
+
+
+def _changes(base: Any, other: Any, whole: bool = False) -> Any:
+    """What `other` has that `base` has not. With `whole`, a process that differs is given whole."""
+    if not (isinstance(base, Mapping) and isinstance(other, Mapping)):
+        return "none" if other is None else other
+    if base.get("type") != other.get("type") or (whole and "price" in other):
+        return other
+    return {
+        key: _changes(base.get(key), other.get(key), whole)
+        for key in {**other, **base}
+        if base.get(key) != other.get(key)
+    }
+
+
+def _merged(values: Sequence[Any]) -> Any:
+    """One value for all the cases of a sweep, which lists the choices where they differ."""
+    if all(value == values[0] for value in values):
+        return values[0]
+    if all(isinstance(value, Mapping) for value in values):
+        kinds = {value.get("type") for value in values if isinstance(value.get("type"), str)}
+        if len(kinds) <= 1:
+            keys = dict.fromkeys(key for value in values for key in value)
+            return {key: _merged([value[key] for value in values if key in value]) for key in keys}
+    return f"{' / '.join(dict.fromkeys(map(_text, values)))} (by case)"
+
+
+def _split(table: Settings, keys: Sequence[str]) -> tuple[Settings, Settings]:
+    rest = {key: value for key, value in table.items() if key not in (*keys, "type")}
+    return {key: table[key] for key in keys if key in table}, rest
+
+
+def _shown(table: Settings) -> dict[str, Any]:
+    return {
+        key: value
+        for key, value in table.items()
+        if key not in ("_code", "_sha256") and value not in (None, {}, [])
+    }
+
+
+def _rows(table: Settings, prefix: str = "") -> Iterator[tuple[str, str]]:
+    """A row for each value, or for each table that holds only values."""
+    for key, value in _shown(table).items():
+        inner = _shown(value).values() if isinstance(value, Mapping) else ()
+        if any(isinstance(each, Mapping) for each in inner):
+            yield from _rows(value, f"{prefix}{key}.")
+        elif text := _text(value):
+            yield f"{prefix}{key}", text
+
+
+def _by_key(tables: Settings) -> Iterator[tuple[str, str]]:
+    for name, table in tables.items():
+        yield from _rows(_split(table, ())[1], f"{name}.")
+
+
+def _listing(rows: Iterable[tuple[str, str]]) -> pd.DataFrame:
+    return pd.DataFrame(list(rows), columns=["Setting", "Value"])
+
+
+def _brief(key: str) -> str:
+    return key.removeprefix("assets.").replace(".process", "")
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, Mapping):
+        kind, shown = value.get("type"), _shown(_split(value, ())[1])
+        inner = ", ".join(f"{key} = {_nested(each)}" for key, each in shown.items())
+        return f"{kind} ({inner})" if kind and inner else str(kind or inner)
+    if isinstance(value, list):
+        return f"{len(value):,} values" if len(value) > _LONGEST_LIST else _listed(value)
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, int | float):
+        # Four digits may be a year.
+        return f"{value:,.0f}" if abs(value) >= 10_000 else f"{value:.6g}"
+    return "none" if value is None else shorten(str(value), _LONGEST_VALUE)
+
+
+def _nested(value: Any) -> str:
+    return f"{{{_text(value)}}}" if isinstance(value, Mapping) else _text(value)
+
+
+def _listed(values: list[Any]) -> str:
+    return f"[{', '.join(map(_nested, values))}]"

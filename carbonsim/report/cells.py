@@ -12,7 +12,7 @@ import pandas as pd
 
 _MISSING = "n/a"
 _FIGURE = re.compile(r"(\* )?[-+<>±]? ?\d[\d,.]*(e[-+]?\d+)?[%*]?( ?(±|to |\().*)?")
-_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 _ROUNDING = 1e-9
 
 
@@ -28,7 +28,7 @@ def columns_of(table: pd.DataFrame) -> list[Column]:
 
 
 def printable(text: str) -> str:
-    """Control characters spelt out, since a terminal would obey them."""
+    """Control characters spelt out, since they could repaint a terminal or reverse a row."""
     return _CONTROL.sub(lambda found: repr(found[0])[1:-1], text)
 
 

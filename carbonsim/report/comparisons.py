@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from carbonsim.report.ranking import Gap, Ranking
-from carbonsim.report.style import GUIDE, add_legend, money_unit, name_rows, wrapped
+from carbonsim.report.style import GUIDE, add_legend, money_unit, name_rows, shade_rows, wrapped
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist
@@ -51,8 +51,7 @@ def draw_gaps(
             marker=first.marker(name),
             linestyle="none",
         ).lines[0]
-    for row in range(0, len(rows), 2):
-        ax.axhspan(-row - 0.5, -row + 0.5, color="#f1f4f7", linewidth=0, zorder=0)
+    shade_rows(ax, len(rows))
     ax.axvline(0, color=GUIDE, linewidth=1, zorder=1)
     name_rows(ax, [label for label, _ in rows])
     ax.set_xlabel(f"{measure}, {unit}")
@@ -74,7 +73,8 @@ def draw_mean_cvar(ranking: Ranking, ax: "Axes") -> None:
             linestyle="none",
             elinewidth=1.2,
         ).lines[0]
-    ax.set_xlabel(f"CVaR: mean loss in the {ranking.tail}, {unit}")
+    sign = "\n(a negative loss is a profit)" if ranking.summary["cvar"].min() < 0 else ""
+    ax.set_xlabel(f"CVaR: mean loss in the {ranking.tail}, {unit}{sign}")
     ax.set_ylabel(f"Mean result, {unit}")
     ax.ticklabel_format(useOffset=False)
     ax.locator_params(nbins=6)

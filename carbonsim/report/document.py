@@ -37,6 +37,8 @@ class Document:
     notes: Sequence[str] = ()
     """What to know before trusting it."""
     subtitle: str = ""
+    basis: str = ""
+    """How to read the finding. It follows it, in smaller print."""
 
     @property
     def in_brief(self) -> list[Section]:

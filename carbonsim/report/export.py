@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from carbonsim.errors import InputError
+from carbonsim.report.cells import printable
 from carbonsim.report.document import Document
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
@@ -24,6 +25,7 @@ def about(document: Document) -> pd.DataFrame:
     words = {
         "title": filter(None, [document.title, document.subtitle]),
         "finding": document.finding,
+        "basis": filter(None, [document.basis]),
         "note": document.notes,
     }
     rows = [(kind, text) for kind, texts in words.items() for text in texts]
@@ -74,8 +76,11 @@ def _write(sheet: Any, row: int, column: int, value: object) -> None:
         sheet.write_number(row, column, value)
     elif isinstance(value, date):
         sheet.write_datetime(row, column, value)
+    elif (text := str(value)).startswith("<r>"):
+        # Whole, XlsxWriter would take it for its own markup and write it unescaped.
+        sheet.write_rich_string(row, column, text[0], text[1], text[2:])
     else:
-        sheet.write_string(row, column, str(value))
+        sheet.write_string(row, column, text)
 
 
 def _joined(value: object) -> object:
@@ -85,5 +90,6 @@ def _joined(value: object) -> object:
 def _inert(value: object) -> object:
     """CSV has no types, so an apostrophe keeps a spreadsheet from running a name."""
     value = _joined(value)
-    runs = isinstance(value, str) and value.lstrip().startswith(_FORMULA_STARTS)
-    return f"'{value}" if runs else value
+    if not isinstance(value, str):
+        return value
+    return printable(f"'{value}" if value.lstrip().startswith(_FORMULA_STARTS) else value)

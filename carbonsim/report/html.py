@@ -8,7 +8,7 @@ from importlib import metadata
 from itertools import groupby
 from typing import TYPE_CHECKING, Any
 
-from carbonsim.report.cells import columns_of
+from carbonsim.report.cells import columns_of, printable
 from carbonsim.report.document import Document, Section
 from carbonsim.report.style import styled_axes
 
@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from jinja2 import Environment
 
 _WIDTHS = {"wide": 8.6, "narrow": 4.8}
+_LONGEST_LEAD = 110
 _INK = "#333c45"
 _LOOK: Any = {
     "svg.fonttype": "none",  # The browser sets the text, so any script is legible.
@@ -53,9 +54,16 @@ def _templates() -> "Environment":
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
+        finalize=lambda value: printable(value) if type(value) is str else value,
     )
-    templates.globals.update(columns_of=columns_of, pictures_of=_pictures)
+    templates.globals.update(columns_of=columns_of, lead_of=_lead, pictures_of=_pictures)
     return templates
+
+
+def _lead(paragraph: str) -> tuple[str, str]:
+    """A short first sentence, to set as a headline, and the rest."""
+    first, stop, rest = paragraph.partition(". ")
+    return (f"{first}.", f" {rest}") if stop and len(first) <= _LONGEST_LEAD else ("", paragraph)
 
 
 def _pictures(section: Section) -> dict[str, str]:

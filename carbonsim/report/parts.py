@@ -7,7 +7,7 @@ import pandas as pd
 
 from carbonsim.report.cells import number, with_error
 from carbonsim.report.ranking import Ranking
-from carbonsim.report.style import GUIDE, add_legend, money_unit, name_rows
+from carbonsim.report.style import GUIDE, add_legend, money_unit, name_rows, shade_rows
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist
@@ -26,6 +26,12 @@ _PART_NAMES = {
     "penalties": "Penalties",
     "closing": "Left at the end",
 }
+_SHARED_ROWS = {
+    "spreads": "Spreads and fees",
+    "fees": "Spreads and fees",
+    "interest": "Interest and margin",
+    "margin_financing": "Interest and margin",
+}
 _NOT_TRADING = ["opening_cash", "operations"]
 
 
@@ -35,8 +41,12 @@ def _moving_parts(ranking: Ranking) -> list[str]:
     return list(largest.index[largest >= 0.005])
 
 
-def traded_parts(ranking: Ranking) -> list[str]:
-    return [part for part in _moving_parts(ranking) if part not in _NOT_TRADING]
+def charted_parts(ranking: Ranking) -> pd.DataFrame:
+    """Mean euros by strategy, of the parts that depend on trading. Kindred ones share a row."""
+    parts = [part for part in _moving_parts(ranking) if part not in _NOT_TRADING] or ["spot"]
+    means = {name: _parts_of(ranking, name, parts)["mean"] for name in ranking.order}
+    rows = [_SHARED_ROWS.get(part, _PART_NAMES.get(part, part)) for part in parts]
+    return pd.DataFrame(means).groupby(np.array(rows), sort=False).sum()
 
 
 def _parts_of(ranking: Ranking, strategy: str, parts: list[str]) -> pd.DataFrame:
@@ -46,23 +56,22 @@ def _parts_of(ranking: Ranking, strategy: str, parts: list[str]) -> pd.DataFrame
 
 
 def draw_parts(ranking: Ranking, ax: "Axes") -> None:
-    parts, count = traded_parts(ranking) or ["spot"], len(ranking.order)
-    shown = ranking.parts[ranking.parts["part"].isin(parts)]
-    size, unit = money_unit(shown["mean"].abs().max())
+    means, count = charted_parts(ranking), len(ranking.order)
+    size, unit = money_unit(means.abs().to_numpy().max())
     key: dict[str, Artist] = {}
     for place, name in enumerate(ranking.order):
-        own = _parts_of(ranking, name, parts) / size
-        key[name] = ax.barh(
-            0.8 * ((count - 1) / 2 - place) / count - np.arange(len(parts)),
-            own["mean"],
-            0.8 / count,
-            xerr=own["high"] - own["mean"],
-            color=ranking.colour(name),
-            error_kw={"linewidth": 0.8},
-        )[0]
+        values = means[name] / size
+        rows = 0.86 * ((count - 1) / 2 - place) / count - np.arange(len(means))
+        bars = ax.barh(rows, values, 0.86 / count, color=ranking.colour(name))
+        # Fees beside the allowances themselves are too small to see, so each bar has its figure.
+        labels = [number(value) if abs(value) >= 0.005 else "" for value in values]
+        ax.bar_label(bars, labels, padding=3, fontsize="small")
+        key[name] = bars[0]
     ax.axvline(0, color=GUIDE, linewidth=1)
-    name_rows(ax, [_PART_NAMES.get(part, part) for part in parts])
+    shade_rows(ax, len(means))
+    name_rows(ax, list(means.index))
     ax.use_sticky_edges = False
+    ax.margins(x=0.25)
     ax.set_xlabel(f"Mean gain (+) or cost (-), {unit}")
     add_legend(ax, key)
 

@@ -67,7 +67,7 @@ def _details(ranking: Ranking, compared: bool) -> list[Section]:
             draw=partial(comparisons.draw_risk_aversion, ranking),
         ),
     ]
-    bars = len(parts.traded_parts(ranking)) * (0.14 + 0.07 * len(ranking.order))
+    bars = len(parts.charted_parts(ranking)) * (0.1 + 0.135 * len(ranking.order))
     sections = [
         *(comparing if compared else []),
         Section(
@@ -83,7 +83,7 @@ def _details(ranking: Ranking, compared: bool) -> list[Section]:
             "leaves out opening cash and operations, which no strategy changes.",
             parts.parts_table(ranking),
             partial(parts.draw_parts, ranking),
-            height=1.5 + bars,
+            height=1.1 + bars,
         ),
     ]
     if len(ranking.first_positions):

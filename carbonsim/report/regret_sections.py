@@ -24,7 +24,7 @@ def regret_finding(regrets: Regrets) -> str:
         verdict = f"{safest} is the safest choice across the {models}"
     return (
         f"For {title}, {verdict}. {_at_worst(regrets, safest)} {_at_worst(regrets, second)} "
-        f"{_winners(regrets)}"
+        f"{_winners(regrets)}{_if_trusted(regrets)}"
     )
 
 
@@ -79,7 +79,15 @@ def _winners(regrets: Regrets) -> str:
         rest = "" if len(clear) == len(regrets.gaps) else ", and the rest cannot be called"
         return f"The clear winner is {clear[0]} under {len(clear)} of {len(regrets.gaps)}{rest}."
     wins = [f"{name} under {clear.count(name)}" for name in dict.fromkeys(clear)]
-    return f"The winner depends on the model: it is {listed(wins)}."
+    return f"The clear winner depends on the model: {listed(wins)} of them."
+
+
+def _if_trusted(regrets: Regrets) -> str:
+    """Where the experiment's own model alone would point elsewhere."""
+    own, safest = regrets.own, next(iter(regrets.worst))
+    if not own.has_winner or own.order[0] == safest:
+        return ""
+    return f" The experiment's own model alone would pick {own.order[0]}."
 
 
 def _marked(gap: Gap, size: float) -> str:

@@ -72,7 +72,8 @@ def drawn(draw: Callable[["Axes"], object], ax: "Axes | None") -> "Axes":
 def add_legend(ax: "Axes", entries: "Mapping[str, Artist]") -> None:
     """Above the axes, where it hides nothing. Names stay as typed, even "$x$" and "_x"."""
     letters = 11 * ax.get_window_extent().width / ax.figure.dpi
-    columns = max(1, min(len(entries), int(letters / (min(max(map(len, entries)), _LONGEST) + 5))))
+    widths = [min(len(name), _LONGEST) + 5 for name in entries]
+    columns = len(entries) if sum(widths) <= letters else max(1, int(letters / max(widths)))
     legend = ax.legend(
         list(entries.values()),
         ["name"] * len(entries),
@@ -97,6 +98,12 @@ def name_rows(ax: "Axes", names: Sequence[str], lift: float = 0.0) -> None:
     ax.tick_params(axis="y", length=0)
     ax.spines["left"].set_visible(False)
     ax.grid(False, axis="y")
+
+
+def shade_rows(ax: "Axes", count: int) -> None:
+    """Every second row, so that the marks of one row are seen together."""
+    for row in range(0, count, 2):
+        ax.axhspan(-row - 0.5, -row + 0.5, color="#f1f4f7", linewidth=0, zorder=0)
 
 
 def date_axis(ax: "Axes") -> None:

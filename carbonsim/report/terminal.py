@@ -22,6 +22,8 @@ def as_renderable(document: Document) -> RenderableType:
         pieces.append(text(document.subtitle, "dim"))
     for paragraph in document.finding:
         pieces += [Text(), text(paragraph)]
+    if document.basis:
+        pieces += [Text(), text(document.basis, "dim")]
     for section in document.in_brief:
         pieces += [
             Text(),

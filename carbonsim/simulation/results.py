@@ -1,6 +1,6 @@
 """What a tournament or a sweep found, as tidy frames."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
@@ -10,6 +10,7 @@ import pandas as pd
 from carbonsim._checks import check_choice, check_number
 from carbonsim.errors import InputError
 from carbonsim.report import comparisons, distributions, fans
+from carbonsim.report.assumptions import flat_settings
 from carbonsim.report.document import Document
 from carbonsim.report.parts import draw_parts
 from carbonsim.report.ranking import Ranking, of_agent
@@ -17,7 +18,7 @@ from carbonsim.report.reportable import Reportable
 from carbonsim.report.style import drawn
 from carbonsim.simulation.case import Case
 from carbonsim.simulation.rankings import differences_of, rankings_of, summary_of
-from carbonsim.simulation.results_document import document_of
+from carbonsim.simulation.results_document import document_of, settings_of
 from carbonsim.simulation.statistics import part_rows
 
 if TYPE_CHECKING:
@@ -65,7 +66,8 @@ class Results(Reportable):
 
     def outcomes(self) -> pd.DataFrame:
         """One row for each agent, strategy and path. The `part_` columns add up to `result`."""
-        return self._frame(_outcomes)
+        # In one step, since a large run has no room for a second copy.
+        return pd.concat([f for case in self._cases for f in _outcomes(case)], ignore_index=True)
 
     def bands(self) -> pd.DataFrame:
         """Quantiles over time of prices, cash, allowances, cover and tonnes owed."""
@@ -147,7 +149,11 @@ class Results(Reportable):
         }
 
     def _exported(self) -> dict[str, pd.DataFrame]:
-        return self._tables() | {"by_risk_aversion": self.by_risk_aversion(), "bands": self.bands()}
+        return self._tables() | {
+            "by_risk_aversion": self.by_risk_aversion(),
+            "bands": self.bands(),
+            "assumptions": self._frame(_assumptions),
+        }
 
     @cached_property
     def _rankings(self) -> list[Ranking]:
@@ -172,7 +178,7 @@ class Results(Reportable):
 
 
 def with_parameters(frame: pd.DataFrame, parameters: Mapping[str, Any]) -> pd.DataFrame:
-    frame = frame.copy()
+    frame = frame.copy(deep=False)
     for position, (name, value) in enumerate(parameters.items()):
         frame.insert(position, f"swept_{name}" if name in frame else name, value)
     return frame
@@ -184,10 +190,12 @@ def check_confidence(confidence: float) -> None:
         raise InputError(f"confidence must be a share such as 0.95, not {confidence:g}")
 
 
-def _outcomes(case: Case) -> pd.DataFrame:
-    frames = []
+def _outcomes(case: Case) -> Iterator[pd.DataFrame]:
     for (agent, strategy), figures in case.figures.items():
         parts = {f"part_{name}": values for name, values in case.parts[agent, strategy].items()}
         labels = {"agent": agent, "strategy": strategy, "path": np.arange(case.paths)}
-        frames.append(pd.DataFrame(labels | figures | parts))
-    return pd.concat(frames)
+        yield with_parameters(pd.DataFrame(labels | figures | parts, copy=False), case.parameters)
+
+
+def _assumptions(case: Case) -> pd.DataFrame:
+    return pd.DataFrame(list(flat_settings(settings_of(case))), columns=["setting", "value"])

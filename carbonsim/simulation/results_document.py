@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import partial
+from typing import Any
 
 import pandas as pd
 
@@ -13,12 +14,14 @@ from carbonsim.report.document import Document, Section
 from carbonsim.report.ranking import Ranking, case_name, of_agent
 from carbonsim.report.ranking_sections import sections_of
 from carbonsim.simulation.case import Case
+from carbonsim.simulation.user_classes import built_in_names
+from carbonsim.strategies.base import Strategy
 
 # A sweep with more rankings than this gets only tables for each: its charts would bury the finding.
 _MOST_CHARTED = 6
 _ONE_MODEL = (
-    "The intervals allow for the luck of the simulation only. They take the price model and the "
-    "description of the firm as true."
+    "The intervals allow for the luck of the simulation only: they take the firm's description and "
+    "one price model as true. Run it with --model-risk to see whether the ranking survives others."
 )
 
 
@@ -30,10 +33,11 @@ def document_of(cases: Sequence[Case], rankings: Sequence[Ranking], notes: list[
         words, overview = [*map(finding.across_cases, agents)], [*map(_overview, agents)]
     return Document(
         "Hedging strategies compared",
-        [*words, f"{finding.how_to_read(rankings)} {_ONE_MODEL}"],
+        words,
         [*overview, *case_sections(cases, rankings)],
         notes,
         subtitle_of(cases, rankings),
+        basis=f"{finding.how_to_read(rankings)} {_ONE_MODEL}",
     )
 
 
@@ -45,7 +49,19 @@ def case_sections(cases: Sequence[Case], rankings: Sequence[Ranking]) -> list[Se
         sections += sections_of(ranking, explained=explained, charts=charts)
     for case in cases if charts else ():
         sections += _prices(case, named=len(cases) > 1)
-    return sections + assumption_sections(getattr(cases[0], "settings", {}), cases[0].parameters)
+    return sections + assumption_sections([*map(settings_of, cases)], _meanings())
+
+
+def settings_of(case: Case) -> dict[str, Any]:
+    """With the paths that were run, which a stopping rule makes fewer than those asked for."""
+    settings = getattr(case, "settings", {})
+    return settings and {**settings, "paths": case.paths}
+
+
+def _meanings() -> dict[str, str]:
+    """What each built-in strategy does: the first line of its docstring."""
+    built_in = built_in_names(Strategy)
+    return {name: (each.__doc__ or "").partition("\n")[0] for name, each in built_in.items()}
 
 
 def subtitle_of(cases: Sequence[Case], rankings: Sequence[Ranking]) -> str:

@@ -110,6 +110,9 @@ class ModelRisk(Reportable):
     def _tables(self) -> dict[str, pd.DataFrame]:
         return {"worst_regrets": self.summary(), "regrets": self.regrets()} | self.results._tables()
 
+    def _exported(self) -> dict[str, pd.DataFrame]:
+        return self._tables() | self.results._exported()
+
     def _at(self, confidence: float) -> list[Regrets]:
         check_confidence(confidence)
         return self._fields if confidence == 0.95 else self._gathered(confidence)
