@@ -7,10 +7,10 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 import numpy as np
 import pandas as pd
 
+from carbonsim.data.columns import Table
 from carbonsim.data.grid import Cell, quoted
 from carbonsim.data.months import month_numbers
 from carbonsim.data.stamps import Day, Stamp, stamp
-from carbonsim.data.columns import Table
 from carbonsim.data.words import words_of
 from carbonsim.errors import InputError
 

@@ -11,7 +11,7 @@ from carbonsim.data.grid import some
 
 _GAP_DAYS = 7
 _STALE_PRICES = 5
-_ROLL_FACTOR = 3.0
+ROLL_FACTOR = 3.0
 _JUMP_SIZES = 10
 """Times the median move of the weeks around it: near seven standard deviations."""
 _LEAST_JUMP = 0.1
@@ -27,12 +27,14 @@ class Jump:
     size: float
     lasts: bool
     """Whether the price stays near its new level."""
+    wild: bool
+    """Whether it is a price that leaps about on most days, as spot power does."""
 
     @property
     def is_roll(self) -> bool:
         """Beyond any day of trading, so that a fit must not learn from it."""
         low, high = sorted((self.before, self.after))
-        return low > 0 and high > _ROLL_FACTOR * low
+        return low > 0 and high > ROLL_FACTOR * low
 
     def __str__(self) -> str:
         return f"from {self.before:g} to {self.after:g} on {self.day}"
@@ -86,13 +88,13 @@ def jumps(prices: pd.Series) -> list[Jump]:
     usual = pd.Series(moves).rolling(_WINDOW, center=True, min_periods=1).median().to_numpy()
     bar = _JUMP_SIZES * np.maximum(usual, np.median(moves[moves > 0]))
     if not wild:
-        bar = np.clip(bar, _LEAST_JUMP, math.log(_ROLL_FACTOR))
+        bar = np.clip(bar, _LEAST_JUMP, math.log(ROLL_FACTOR))
     found = []
     for at in np.flatnonzero(moves > bar) + 1:
         shift = np.median(levels[at : at + 5]) - np.median(levels[max(at - 5, 0) : at])
         lasts = bool(shift / (levels[at] - levels[at - 1]) > 0.5)
         day = prices.index[at].date()
-        found.append(Jump(day, values[at - 1], values[at], moves[at - 1], lasts))
+        found.append(Jump(day, values[at - 1], values[at], moves[at - 1], lasts, bool(wild)))
     return sorted(found, key=lambda jump: -jump.size)
 
 

@@ -59,7 +59,7 @@ SETTLEMENT = Words("""settle settlement sett settl settled abrechnungspreis abre
     liquidación règlement rozliczeniowy rozliczeniowa 结算 清算""")
 CLOSE = Words("""close closing last latest zuletzt schluss schlusskurs letzter último cierre
     fechamento dernier clôture chiusura laatste slot slotkoers ostatnio zamknięcie zamknięcia
-    poslední senaste stängning seneste siste viimeisin záró şimdi kapanış κλείσιμο τελευταία
+    poslední senaste stängning seneste siste viimeisin záró şimdi kapan\u0131ş κλείσιμο τελευταία
     закрытие закрытия 收盘 終値 종가""")
 PRICE = Words("""price prices px preis kurs precio preço prezzo prix cours prijs koers cena pris
     hinta ár preț fiyat τιμή цена ціна 价格 価格 가격""")
@@ -67,7 +67,7 @@ BESIDE_THE_PRICE = Words("""open opening high low bid ask offer min max minimum 
     median average avg mid vwap weighted adj adjusted previous prev prior eröffn eröffnung erster
     hoch tief höchst tiefst geld brief apertura abertura máximo mínimo máxima mínima massimo ouv
     ouverture plus haut bas hoog laag otwarcie najwyższy najniższy maks öppen högsta lägsta
-    açılış yüksek düşük άνοιγμα υψηλό χαμηλό откр открытие макс мин
+    aç\u0131l\u0131ş yüksek düşük άνοιγμα υψηλό χαμηλό откр открытие макс мин
     开盘 高 低 始値 安値 시가 고가 저가""")
 NO_PRICE = Words("""volume vol volumes qty quantity lots turnover revenue interest oi change chg
     pct percent % return returns ratio number count trades amount size deviation dividends splits

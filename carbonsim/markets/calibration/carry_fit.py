@@ -1,0 +1,135 @@
+"""Fits the carry to the gap between futures and spot prices, or between futures."""
+
+import math
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from carbonsim.data.grid import some
+from carbonsim.data.prices import PriceHistory
+from carbonsim.data.words import Words
+from carbonsim.errors import InputError, SolveError
+from carbonsim.markets.calibration.carry_filter import fit_gaussian
+from carbonsim.markets.calibration.estimation import mean_errors
+from carbonsim.markets.calibration.process_fit import model_named
+from carbonsim.markets.calibration.quote_table import QuoteTable
+from carbonsim.markets.calibration.sample import checked_prices
+from carbonsim.markets.carry import Carry
+from carbonsim.markets.fit import Fit
+from carbonsim.markets.log_carry import LogCarry
+
+CARRIES = ("Carry", "LogCarry")
+_SPOT = Words("spot cash underlying kassa")
+_FUTURES = Words("future futures forward settle settlement price close last preis precio prix")
+_FEWEST_DAYS = 60
+_SHORTEST_YEARS = 0.05
+"""Over less, a tick is a large carry."""
+_WIDEST_CARRY = 1.0
+_LONGEST_STEP_DAYS = 5
+
+
+def fit_carry(
+    quotes: pd.DataFrame,
+    *,
+    model: str = "Carry",
+    column: str | None = None,
+    spot: str | PriceHistory | None = None,
+    expiry: date | str | None = None,
+    date_column: str | None = None,
+    start: date | str | None = None,
+    end: date | str | None = None,
+) -> Fit[Carry]:
+    """`quotes` has a row for each date and contract, with its futures price in `column`.
+
+    `expiry` is the header of dates, months or years to go; or one date or month; or "front
+    December". `spot` is a header or a history; without one, each day's nearest contract stands in.
+    """
+    model = model_named(model, CARRIES)
+    table = QuoteTable(quotes)
+    if (days := table.dates(date_column, start, end)) is None:
+        raise InputError("the quotes need a column of dates")
+    years = table.years_left(expiry, days)
+    if isinstance(spot, PriceHistory):
+        spots = days.map(checked_prices(spot))
+        table.notes += [f"Spot: {note}" for note in (f"{spot.summary}.", *spot.notes)]
+    else:
+        spots = table.find("spot", spot, _SPOT)
+    rows = pd.DataFrame(
+        {"day": days, "far": years, "price": table.need("column", column, _FUTURES)}
+    )
+    notes = [table.reading, *table.notes]
+    gaps = _gaps(rows, spots, notes)
+    fit = _fit_log(gaps) if model == "LogCarry" else fit_gaussian(gaps)
+    first, last = gaps["day"].iloc[[0, -1]].dt.date
+    title = (
+        f"{model} fitted to futures prices on {gaps['day'].nunique():,} days, {first} to {last}."
+    )
+    return Fit(fit.value, fit.errors, tuple(dict.fromkeys([title, *notes, *fit.notes])))
+
+
+def _gaps(rows: pd.DataFrame, spots: pd.Series | None, notes: list[str]) -> pd.DataFrame:
+    """By day: the log `gap` between the prices for delivery in `near` and in `far` years."""
+    count = len(rows)
+    rows = rows.assign(base=1.0 if spots is None else spots, near=0.0).dropna()
+    rows = rows[(rows["price"] > 0) & (rows["base"] > 0) & (rows["far"] >= 0)]
+    rows = rows.drop_duplicates().sort_values(["day", "far"])
+    if len(twice := rows[rows.duplicated(["day", "far"])]):
+        raise InputError(
+            f"one contract has two prices on {twice['day'].iloc[0]:%Y-%m-%d}: "
+            "keep one series, as with --where"
+        )
+    if count > len(rows):
+        notes.append(f"Rows blank, repeated or past expiry were left out: {count - len(rows):,}.")
+    if spots is None:
+        nearest = rows.groupby("day")[["price", "far"]].transform("first")
+        rows = rows.assign(base=nearest["price"], near=nearest["far"])
+        rows = rows[rows["far"] > rows["near"]]
+        notes.append("With no spot price, each day's contracts are set against its nearest one.")
+    rows = rows.assign(gap=np.log(rows["price"] / rows["base"]))
+    if (short := rows["far"] - rows["near"] < _SHORTEST_YEARS).any():
+        notes.append(f"Quotes with under 18 days of carry were left out: {short.sum():,}.")
+    rows = rows[~short].assign(carry=lambda each: each["gap"] / (each["far"] - each["near"]))
+    if (days := rows["day"].nunique()) < _FEWEST_DAYS:
+        raise InputError(
+            f"{days} days have a future beside a spot price or another future, and a fit takes "
+            f"{_FEWEST_DAYS}. Name the spot price with --spot, and the expiry with --expiry"
+        )
+    if len(wild := rows[rows["gap"].abs() > _WIDEST_CARRY * (rows["far"] - rows["near"] + 0.1)]):
+        listed = some([f"{day:%Y-%m-%d}" for day in wild["day"].unique()[::-1]])
+        raise InputError(
+            f"the carry is beyond 100% a year on {listed}, as if the prices were of different "
+            "goods or phases: leave those dates out with --start or --end"
+        )
+    return rows.reset_index(drop=True)
+
+
+def _fit_log(gaps: pd.DataFrame) -> Fit[Carry]:
+    """Least squares from one trading day to the next, on the contract nearest a year away."""
+    notes = []
+    if gaps["day"].duplicated().any():
+        gaps = gaps.loc[(gaps["far"] - gaps["near"] - 1).abs().groupby(gaps["day"]).idxmin()]
+        notes.append("Of each day's contracts, the one nearest a year away was used.")
+    if len(inverted := gaps[gaps["carry"] <= 0]):
+        raise InputError(
+            f"LogCarry needs futures above spot, and on {len(inverted):,} days they are not, last "
+            f"on {inverted['day'].iloc[-1]:%Y-%m-%d}. Fit Carry, which may be negative"
+        )
+    logs = np.log(gaps["carry"].to_numpy())
+    steps = gaps["day"].diff().dt.days.to_numpy()[1:]
+    same = np.abs(np.diff(gaps["far"])) < _SHORTEST_YEARS
+    if not (kept := same & (steps <= _LONGEST_STEP_DAYS)).all():
+        notes.append(f"Steps across a roll or a gap were left out: {np.count_nonzero(~kept):,}.")
+    if kept.sum() < _FEWEST_DAYS - 1 or np.median(steps) > 1:
+        raise InputError(f"LogCarry steps by trading day, and takes {_FEWEST_DAYS} such in a row")
+    design, after = np.vander(logs[:-1][kept], 2, increasing=True), logs[1:][kept]
+    weights = np.linalg.pinv(design)
+    phi, beta = (weights @ after).tolist()
+    residuals = after - design @ (weights @ after)
+    sigma = math.sqrt(residuals @ residuals / (len(after) - 2))
+    if not (0 <= beta <= 0.9999 and phi <= 0 and 1e-9 < sigma <= 1):
+        raise SolveError(f"the log of this carry reverts to no level (beta {beta:.4f}); fit Carry")
+    influence = np.column_stack([*(len(after) * weights * residuals), residuals**2 / (2 * sigma)])
+    errors = dict(zip(("phi", "beta", "sigma"), mean_errors(influence).tolist(), strict=True))
+    carry = LogCarry(phi=phi, beta=beta, sigma=sigma, start=math.exp(logs[-1]))
+    return Fit(carry, errors, tuple(notes))

@@ -1,0 +1,76 @@
+"""Maximum likelihood, with standard errors that allow for fat tails and serial dependence."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import optimize
+
+from carbonsim._arrays import Array
+from carbonsim.errors import SolveError
+
+_STEP = 1e-4
+
+
+@dataclass(frozen=True)
+class Maximum:
+    """`terms` gives each day's log-likelihood. Its parameters should be of order one."""
+
+    terms: Callable[[Array], Array]
+    point: Array
+    bound: Sequence[bool]
+    """Which parameters have stopped at a limit."""
+
+    @property
+    def likelihood(self) -> float:
+        return float(self.terms(self.point).sum())
+
+    def estimates(
+        self, named: Callable[[Array], Mapping[str, float]]
+    ) -> tuple[dict[str, float], dict[str, float]]:
+        """The values of `named` and their sandwich errors. Those at a limit have none."""
+        values = {name: float(value) for name, value in named(self.point).items()}
+        steps = _STEP * np.eye(len(self.point))[~np.array(self.bound)]
+
+        def slopes(function: Callable[[Array], Array], at: Array) -> Array:
+            return np.array([function(at + h) - function(at - h) for h in steps]).T / (2 * _STEP)
+
+        curvature = slopes(lambda at: slopes(self.terms, at).mean(axis=0), self.point)
+        if not steps.size or np.linalg.eigvalsh(curvature + curvature.T).max() >= 0:
+            raise SolveError("these data do not pin its parameters down")
+        effects = slopes(lambda at: np.array([*named(at).values()]), self.point)
+        errors = mean_errors(slopes(self.terms, self.point) @ np.linalg.solve(curvature, effects.T))
+        return values, {name: e for name, e in zip(values, errors.tolist(), strict=True) if e > 0}
+
+
+def maximise(
+    terms: Callable[[Array], Array], start: Sequence[float], bounds: Sequence[tuple[float, float]]
+) -> Maximum:
+    low, high = np.array(bounds).T
+    found = optimize.minimize(
+        lambda point: -terms(point).mean(),
+        np.clip(start, low, high),
+        bounds=bounds,
+        method="L-BFGS-B",
+        jac="3-point",
+        options={"ftol": 1e-12, "gtol": 1e-7},
+    )
+    bound = np.minimum(found.x - low, high - found.x) < _STEP
+    # The line search may give up once it is at the top, where the slope shows that all is well.
+    if not (found.success or np.abs(found.jac[~bound]).max(initial=0) < 1e-4):
+        raise SolveError(f"the likelihood search did not converge ({found.message})")
+    return Maximum(terms, found.x, bound.tolist())
+
+
+def mean_errors(values: Array) -> Array:
+    """Of each column's mean, by Newey and West's weights over the root of the length."""
+    count = len(values)
+    lags = round(count**0.5)
+    centred = np.reshape(values - values.mean(axis=0), (count, -1))
+    sums = np.cumsum(np.pad(centred, ((lags, lags - 1), (0, 0))), axis=0)
+    variance = np.square(sums[lags:] - sums[:-lags]).sum(axis=0) / lags
+    return np.sqrt(variance / (count * (count - lags)))
+
+
+def normal_terms(residuals: Array, variance: Array | float) -> Array:
+    return -(np.log(2 * np.pi * variance) + residuals**2 / variance) / 2
