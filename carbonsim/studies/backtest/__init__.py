@@ -1,0 +1,1 @@
+"""The agents and strategies of an experiment, stepped through actual prices."""

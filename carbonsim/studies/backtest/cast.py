@@ -1,0 +1,114 @@
+"""Fits an experiment to the assets that have prices and to the years of the history."""
+
+import copy
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+from typing import TypeVar
+
+from carbonsim._streams import Streams
+from carbonsim.agents.emitter import Emitter
+from carbonsim.agents.operations import operate
+from carbonsim.agents.recorded import RecordedEmitter
+from carbonsim.errors import CarbonsimError, InputError
+from carbonsim.markets.market import Market
+from carbonsim.markets.paths import simulate_quotes
+from carbonsim.report.cells import listed
+from carbonsim.simulation.tournament import Tournament
+from carbonsim.strategies.base import Strategy
+from carbonsim.strategies.delta import DeltaHedger
+from carbonsim.studies.backtest.period import Period
+
+T = TypeVar("T")
+
+
+def with_assets(experiment: Tournament, assets: Collection[str]) -> tuple[Tournament, list[str]]:
+    """Without what needs other prices: simulating those would pass invention off as history."""
+    missing = [name for name in experiment.market.assets if name not in assets]
+    if not missing:
+        return experiment, []
+    market = _reduced(experiment.market, assets)
+    cure = "add " + listed([f"--prices {name}:FILE" for name in missing])
+    lacking = f"no prices of {listed(missing, 'or')}"
+    notes = [f"There are {lacking}, and none were made up. To replay them too, {cure}."]
+    agents = {}
+    for name, agent in experiment.agents.items():
+        if _runs(agent, market, experiment) or not _runs(agent, experiment.market, experiment):
+            agents[name] = agent
+        else:
+            notes.append(f"{name} was left out, as it cannot operate without them.")
+    strategies: dict[str, Strategy] = {}
+    for name, strategy in experiment.strategies.items():
+        if strategy.belief:
+            strategy = _changed(strategy, belief=_reduced(strategy.belief, assets))
+        if isinstance(strategy, DeltaHedger) and set(strategy.legs or ()) & set(missing):
+            legs = [leg for leg in strategy.legs or () if leg in assets]
+            notes.append(f"{name} hedges {listed(legs)} only." if legs else f"{name} was left out.")
+            if not legs:
+                continue
+            strategy = _changed(strategy, legs=legs)
+        strategies[name] = strategy
+    if not (agents and strategies):
+        what = "strategy" if agents else "agent"
+        raise InputError(f"there are {lacking}, and no {what} can do without: {cure}")
+    return replace(experiment, market=market, agents=agents, strategies=strategies), notes
+
+
+def in_every_year(experiment: Tournament) -> Tournament:
+    """A preset only bounds the years: the rules themselves hold the law of each year."""
+    return replace(experiment, rules=replace(experiment.rules, first_year=2005, last_year=None))
+
+
+def in_period(experiment: Tournament, period: Period) -> tuple[Tournament, list[str]]:
+    first = experiment.calendar.on_or_after(period.start).year
+    moved, agents, notes = first - experiment.timeline.years[0], {}, []
+    for name, agent in experiment.agents.items():
+        agents[name] = agent
+        for what in ("allocation", "opening_emissions"):
+            figures = getattr(agent, what)
+            if not (moved and isinstance(figures, Mapping) and figures):
+                continue
+            if isinstance(agent, RecordedEmitter) or (
+                what == "allocation" and min(figures) <= first
+            ):
+                continue
+            shifted = {year + moved: tonnes for year, tonnes in figures.items()}
+            agents[name] = _changed(agents[name], **{what: shifted})
+            notes.append(
+                f"The {what} of {name} was moved with the start: {first - moved} reads as {first}."
+            )
+    dates = {"start": period.start, "end": period.stop, "years": None, "run_off": period.run_off}
+    return replace(experiment, agents=agents, **dates), notes  # type: ignore[arg-type]
+
+
+def _reduced(market: Market, assets: Collection[str]) -> Market:
+    for name in assets:
+        for leader in market.asset(name).follows:
+            if leader not in assets:
+                raise InputError(f"{name} follows {leader}, so add --prices {leader}:FILE")
+    return replace(
+        market,
+        assets={name: asset for name, asset in market.assets.items() if name in assets},
+        correlations={
+            first: {second: value for second, value in row.items() if second in assets}
+            for first, row in market.correlations.items()
+            if first in assets
+        },
+    )
+
+
+def _runs(agent: Emitter, market: Market, experiment: Tournament) -> bool:
+    streams = Streams(experiment.seed, purpose="trial")
+    try:
+        agent.terms_in(market, experiment.timeline)
+        quotes = next(simulate_quotes(market, experiment.timeline, 1, streams))
+        operate("", agent.working_copy(streams.generator("agent")), quotes)
+    except CarbonsimError:
+        return False
+    return True
+
+
+def _changed(original: T, **values: object) -> T:
+    changed = copy.copy(original)
+    for name, value in values.items():
+        object.__setattr__(changed, name, value)
+    return changed

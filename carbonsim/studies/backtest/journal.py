@@ -1,0 +1,97 @@
+"""What happened on each day of a replay: the books, and the orders."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from carbonsim.instruments.base import Instrument, asset_of, has_expired, mid_price
+from carbonsim.instruments.linear import Future, Spot
+from carbonsim.markets.quotes import Quotes
+from carbonsim.simulation.model import CarbonModel
+from carbonsim.strategies.view import View
+from carbonsim.studies.backtest.observed import Observed
+from carbonsim.studies.backtest.rolling import RollingStrategy
+
+OBSERVED, CARRIED, MODELLED = "observed", "carried forward", "modelled"
+_ORDER = ["date", "agent", "strategy", "instrument", "asset", "kind", "units", "price", "quote"]
+# In units. A smaller change of position is rounding.
+_DUST = 1e-6
+
+
+@dataclass(frozen=True)
+class Books:
+    daily: pd.DataFrame
+    orders: pd.DataFrame
+    parts: pd.DataFrame
+
+
+class Journal:
+    def __init__(self, observed: Observed, prices: pd.DataFrame) -> None:
+        self._observed = observed
+        stale = prices[prices["date"] != prices["quoted_on"]]
+        self._carried = set(zip(stale["asset"], stale["date"].dt.date, strict=True))
+        self._days: list[dict[str, object]] = []
+        self._orders: list[tuple[object, ...]] = []
+
+    def collect(self, model: CarbonModel) -> None:
+        market = model.quotes
+        for agent, firm in model.firms.items():
+            for strategy, desk in firm.desks.items():
+                view = desk.view
+                self._days.append(
+                    {"date": market.date, "agent": agent, "strategy": strategy}
+                    | {name: float(values[0]) for name, values in desk.outcome()[0].items()}
+                    | {"cover": _cover(view), "cash": float(view.cash[0])}
+                    | {"allocation": _received(view)}
+                )
+                assert isinstance(desk.strategy, RollingStrategy)
+                for order in self._placed(desk.strategy, market):
+                    self._orders.append((market.date, agent, strategy, *order))
+
+    def finish(self, model: CarbonModel) -> Books:
+        parts = [
+            (agent, strategy, part, float(values[0]))
+            for agent, firm in model.firms.items()
+            for strategy, desk in firm.desks.items()
+            for part, values in desk.outcome()[1].items()
+        ]
+        dated = {"date": "datetime64[ns]"}
+        return Books(
+            pd.DataFrame(self._days).astype(dated),
+            pd.DataFrame(self._orders, columns=_ORDER).astype(
+                dated | {"units": float, "price": float}
+            ),
+            pd.DataFrame(parts, columns=["agent", "strategy", "part", "value"]),
+        )
+
+    def _placed(self, strategy: RollingStrategy, market: Quotes) -> list[tuple[object, ...]]:
+        orders: list[tuple[object, ...]] = []
+        for each, target in (strategy.wanted or {}).items():
+            units = float(np.ravel(target - strategy.held.get(each, 0.0))[0])
+            if abs(units) > _DUST and not has_expired(each, market.date):
+                price, quote = float(mid_price(each, market)[0]), self._quote(each, market)
+                orders.append((str(each), asset_of(each), each.kind, units, price, quote))
+        return orders
+
+    def _quote(self, instrument: Instrument, market: Quotes) -> str:
+        asset = asset_of(instrument)
+        if type(instrument) is Future:
+            in_file = self._observed.is_quoted_future(asset, instrument.expiry, market.date)
+        else:
+            in_file = type(instrument) is Spot and asset not in self._observed.front_december
+        if not in_file:
+            return MODELLED
+        return CARRIED if (asset, market.date) in self._carried else OBSERVED
+
+
+def _cover(view: View) -> float:
+    """All positions on the allowance, as the tonnes of spot that would move like them."""
+    asset = asset_of(view.allowance)
+    on_it = {each: units for each, units in view.positions.items() if asset_of(each) == asset}
+    return float(np.sum([units * each.delta(view.market) for each, units in on_it.items()]))
+
+
+def _received(view: View) -> float:
+    days = view.timeline.allocation_days
+    return sum(tonnes for year, tonnes in view.terms.allocation.items() if days[year] <= view.day)

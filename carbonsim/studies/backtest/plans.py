@@ -1,0 +1,108 @@
+"""Prepares a firm's strategies and outlooks again, from what is known on a day."""
+
+from dataclasses import replace
+from datetime import date
+from functools import partial
+
+from carbonsim.agents.emitter import Emitter
+from carbonsim.agents.recorded import RecordedEmitter
+from carbonsim.errors import StrategyError
+from carbonsim.markets.market import Market
+from carbonsim.markets.timeline import Timeline
+from carbonsim.simulation.entrant import Entrant, Planner
+from carbonsim.simulation.tournament import Tournament
+from carbonsim.strategies.base import Strategy
+from carbonsim.strategies.terms import Terms
+from carbonsim.strategies.view import View
+from carbonsim.studies.backtest.rolling import RollingOutlook, RollingStrategy
+
+
+class Plans:
+    """Of one agent. `horizon` is the calendar years it looks ahead, this one included."""
+
+    def __init__(self, name: str, experiment: Tournament, horizon: int | None) -> None:
+        self._name, self._experiment, self._horizon = name, experiment, horizon
+        self._timeline, self._agent = experiment.timeline, experiment.agents[name]
+        self._terms = self._agent.terms_in(experiment.market, self._timeline)
+        self._outlooks = {each.belief: RollingOutlook() for each in experiment.strategies.values()}
+
+    def entrant(self, market: Market) -> Entrant:
+        """The first day's plans. The books keep the true terms, which no strategy sees."""
+        planner, given = self._renewed(market, 0), self._experiment.strategies
+        strategies: dict[str, Strategy] = {
+            label: RollingStrategy(planner.prepared(label, each), planner.timeline, planner.terms)
+            for label, each in given.items()
+        }
+        outlooks = {label: self._outlooks[each.belief] for label, each in given.items()}
+        return Entrant(self._name, self._agent, self._terms, strategies, {**outlooks})
+
+    def renew(self, firm: Emitter, market: Market, day: int) -> None:
+        """Before `day` is stepped, so the books are last night's."""
+        planner = self._renewed(market, day)
+        for label, desk in firm.desks.items():
+            rolling = desk.strategy
+            assert isinstance(rolling, RollingStrategy)
+            if type(rolling.inner).prepare is Strategy.prepare:
+                # It has no plan to start again, and may well act on day 0 alone.
+                rolling.timeline = self._ahead(0, day)
+                rolling.terms = self._expected(planner.agent, rolling.timeline)
+                continue
+            terms = self._taking_over(desk.view, planner, day)
+            try:
+                rolling.inner = replace(planner, terms=terms).prepared(label, rolling.inner)
+            except StrategyError as failure:
+                raise StrategyError(f"on {planner.timeline.dates[0]}, {failure}") from failure
+            rolling.timeline, rolling.terms = planner.timeline, terms
+
+    def _renewed(self, market: Market, day: int) -> Planner:
+        experiment, timeline, known = self._experiment, self._ahead(day, day), self._agent
+        if isinstance(known, RecordedEmitter):
+            known = known.as_known_in(timeline.years[0])
+        planner = Planner(
+            self._name,
+            known,
+            self._expected(known, timeline),
+            market,
+            timeline,
+            experiment.seed,
+            experiment.risk_aversion,
+            experiment.alpha,
+        )
+        for each in experiment.strategies.values():
+            self._outlooks[each.belief].renew(partial(planner.outlook, each), timeline, day)
+        return planner
+
+    def _ahead(self, first_day: int, today: int) -> Timeline:
+        """From `first_day` to the end of the run, or to the horizon as seen from `today`."""
+        whole, run_off = self._timeline, self._experiment.run_off
+        stop = whole.dates[whole.operating_days - 1]
+        if self._horizon and (year := whole.dates[today].year + self._horizon - 1) < stop.year:
+            stop = date(year, 12, 31)
+            run_off = run_off or whole.rules.surrender_date(year) <= whole.dates[-1]
+        return Timeline(whole.dates[first_day], stop, whole.rules, whole.calendar, run_off)
+
+    def _expected(self, known: Emitter, timeline: Timeline) -> Terms:
+        rules = timeline.rules
+        return replace(
+            self._terms,
+            allocation={y: known.free_allocation(y, rules) for y in timeline.allocation_days},
+            years=range(self._terms.years.start, timeline.years.stop),
+        )
+
+    def _taking_over(self, books: View, planner: Planner, day: int) -> Terms:
+        """The terms of a firm that begins today with what this desk holds and owes."""
+        year, oldest = (
+            planner.timeline.years[0],
+            self._timeline.open_years(self._terms.years, day)[0],
+        )
+        held = float(books.position(books.allowance)[0])
+        arrived = self._timeline.allocation_days.get(year, -1) < day
+        received = self._terms.allocation.get(year, self._terms.opening_allocation)
+        return replace(
+            planner.terms,
+            opening_emissions={y: float(books.owed(y)[0]) for y in range(oldest, year + 1)},
+            opening_allowances=held,
+            opening_allocation=min(received, held) if arrived else 0.0,
+            opening_cash=float(books.cash[0]),
+            years=range(oldest, planner.terms.years.stop),
+        )

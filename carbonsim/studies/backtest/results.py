@@ -1,0 +1,141 @@
+"""What a backtest found."""
+
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from carbonsim._checks import check_choice
+from carbonsim.errors import InputError
+from carbonsim.markets.rules import ALLOWANCE
+from carbonsim.report.document import Document
+from carbonsim.report.fans import asset_name
+from carbonsim.report.reportable import Reportable
+from carbonsim.report.style import panels, styled_axes
+from carbonsim.studies.backtest import charts
+from carbonsim.studies.backtest.document import document_of
+from carbonsim.studies.backtest.journal import MODELLED, Books
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_KEYS = ["agent", "strategy"]
+_TOTALS = ["result", "carbon_cost", "emissions", "allocation"]
+
+
+class BacktestResults(Reportable):
+    """One history, so there is no mean, no CVaR and no rank. Strategies keep the order given.
+
+    `result`, `carbon_cost` and the parts are euros of the first day; prices and cash, of their own.
+    """
+
+    def __init__(
+        self,
+        books: Books,
+        prices: pd.DataFrame,
+        beliefs: pd.DataFrame,
+        quotes: pd.DataFrame,
+        method: str,
+        notes: list[str],
+    ) -> None:
+        self._books, self._prices, self._beliefs, self._quotes = books, prices, beliefs, quotes
+        self._method = method
+        self.notes = notes
+        """What was changed to fit the experiment to the history, and what to know besides."""
+
+    def summary(self) -> pd.DataFrame:
+        """One row for each agent and strategy. `modelled_share` is of the units that it ordered."""
+        daily, orders = self._books.daily, self._books.orders
+        last = daily[daily["date"] == daily["date"].max()].set_index(_KEYS)
+        table = last[[*_TOTALS, "peak_cash_need", "penalised", "held", "owed"]].copy()
+        emitted = table["emissions"].where(table["emissions"] > 0)
+        table.insert(2, "cost_per_tonne", table["carbon_cost"] / emitted)
+        size = orders["units"].abs()
+        traded = orders.assign(size=size, modelled=size * (orders["quote"] == MODELLED))
+        by_desk = traded.groupby(_KEYS)
+        table["orders"] = by_desk.size().reindex(table.index, fill_value=0)
+        table["modelled_share"] = by_desk["modelled"].sum() / by_desk["size"].sum()
+        return table.reset_index()
+
+    def years(self) -> pd.DataFrame:
+        """What each calendar year added to the totals, with all positions valued at its end."""
+        daily = self._books.daily
+        by_year = daily.assign(year=daily["date"].dt.year).groupby([*_KEYS, "year"], sort=False)
+        totals = by_year[_TOTALS].last()
+        before = totals.groupby(_KEYS, sort=False).shift(fill_value=0.0)
+        return (totals - before).reset_index()
+
+    def daily(self) -> pd.DataFrame:
+        """Each night's books, with the result and the cost of carbon were the run to end there."""
+        return self._books.daily.copy()
+
+    def orders(self) -> pd.DataFrame:
+        """Each order with its mid price, and whether that `quote` was observed or modelled."""
+        return self._books.orders.copy()
+
+    def parts(self) -> pd.DataFrame:
+        """Where the money went. A strategy's parts add up to its result."""
+        return self._books.parts.copy()
+
+    def beliefs(self) -> pd.DataFrame:
+        """The price model's parameters from each `date` on, and the dates they were fitted to."""
+        return self._beliefs.copy()
+
+    def prices(self) -> pd.DataFrame:
+        """The spot prices replayed. Where `quoted_on` is earlier, it was carried forward."""
+        return self._prices.copy()
+
+    def quotes(self) -> pd.DataFrame:
+        """Which kinds of quote were observed, modelled or assumed."""
+        return self._quotes.copy()
+
+    def plot(self) -> "Figure":
+        """The prices, and for each agent its strategies' gains and cover."""
+        daily, draws = self._books.daily, []
+        for name in self._prices["asset"].unique():
+            draws.append((f"Price of {asset_name(name)}", charts.draw_price, self._prices, name))
+        for name in daily["agent"].unique():
+            draws.append((f"{name}: cover", charts.draw_cover, daily, name))
+            draws.append((f"{name}: on this one history", charts.draw_gains, daily, name))
+            draws.append((f"{name}: cash", charts.draw_cash, daily, name))
+        figure, axes = panels([title for title, *_ in draws], 3.4)
+        for ax, (_, draw, frame, name) in zip(axes, draws, strict=True):
+            draw(frame, name, ax)
+        return figure
+
+    def plot_price(self, ax: "Axes | None" = None, *, asset: str = ALLOWANCE) -> "Axes":
+        check_choice("asset", asset, self._prices["asset"].unique())
+        return charts.draw_price(self._prices, asset, styled_axes(ax))
+
+    def plot_gains(self, ax: "Axes | None" = None, *, agent: str | None = None) -> "Axes":
+        """How far each strategy is ahead of the first, day by day."""
+        return charts.draw_gains(self._books.daily, self._chosen(agent), styled_axes(ax))
+
+    def plot_cover(self, ax: "Axes | None" = None, *, agent: str | None = None) -> "Axes":
+        return charts.draw_cover(self._books.daily, self._chosen(agent), styled_axes(ax))
+
+    def plot_cash(self, ax: "Axes | None" = None, *, agent: str | None = None) -> "Axes":
+        return charts.draw_cash(self._books.daily, self._chosen(agent), styled_axes(ax))
+
+    def _chosen(self, agent: str | None) -> str:
+        agents = list(self._books.daily["agent"].unique())
+        if agent is None and len(agents) > 1:
+            raise InputError(f"this chart shows one agent: choose it, as in agent={agents[0]!r}")
+        check_choice("agent", agent or agents[0], agents)
+        return agent or agents[0]
+
+    def _document(self) -> Document:
+        return document_of(self._exported(), self._method, self.notes)
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        return {
+            "results": self.summary(),
+            "years": self.years(),
+            "parts": self.parts(),
+            "quotes": self.quotes(),
+            "beliefs": self.beliefs(),
+            "orders": self.orders(),
+        }
+
+    def _exported(self) -> dict[str, pd.DataFrame]:
+        return self._tables() | {"daily": self.daily(), "prices": self.prices()}

@@ -1,0 +1,98 @@
+"""Lets a strategy and an outlook be made anew in mid-run, on a timeline that starts that day."""
+
+from collections.abc import Callable, Mapping
+from functools import cache
+
+from carbonsim._arrays import Array, PerPath
+from carbonsim.agents.outlook import Outlook
+from carbonsim.instruments.base import Instrument
+from carbonsim.markets.quotes import Quotes
+from carbonsim.markets.timeline import Timeline
+from carbonsim.strategies.base import Strategy
+from carbonsim.strategies.terms import Terms
+from carbonsim.strategies.view import Targets, View
+from carbonsim.studies.backtest.replay import ReplayedQuotes
+
+
+class RollingStrategy(Strategy):
+    """Shows `inner` the timeline and terms that it planned on, and keeps its last decision."""
+
+    def __init__(self, inner: Strategy, timeline: Timeline, terms: Terms) -> None:
+        self.inner, self.timeline, self.terms = inner, timeline, terms
+        self.lookback = inner.lookback
+        self.held: Mapping[Instrument, Array] = {}
+        """Before today's trading."""
+        self.wanted: Targets | None = None
+
+    def decide(self, view: View) -> Targets | None:
+        self.held = view.positions
+        self.wanted = self.inner.decide(_PlannedView(view, self.timeline, self.terms))
+        return self.wanted
+
+
+class RollingOutlook(Outlook):
+    """Answers from the latest outlook, which is made only if a strategy asks for it."""
+
+    def renew(self, make: Callable[[], Outlook], timeline: Timeline, first_day: int) -> None:
+        self._latest, self._timeline, self._first_day = cache(make), timeline, first_day
+
+    def emissions(self, market: Quotes, state: Mapping[str, Array], days: range) -> PerPath:
+        if not (days := self._planned(days)):
+            return 0.0
+        return self._latest().emissions(_on(self._timeline, market), state, days)
+
+    def delta(self, market: Quotes, state: Mapping[str, Array], days: range, asset: str) -> PerPath:
+        if not (days := self._planned(days)):
+            return 0.0
+        return self._latest().delta(_on(self._timeline, market), state, days, asset)
+
+    def _planned(self, days: range) -> range:
+        stop = min(days.stop - self._first_day, self._timeline.operating_days)
+        return range(days.start - self._first_day, stop)
+
+
+class _PlannedView(View):
+    """The real books. Its terms hold the allocations that the firm expects, not those to come."""
+
+    def __init__(self, view: View, timeline: Timeline, terms: Terms) -> None:
+        self._view, self.timeline, self.terms, self.rng = view, timeline, terms, view.rng
+        self.market = _on(timeline, view.market)
+
+    @property
+    def positions(self) -> Mapping[Instrument, Array]:
+        return self._view.positions
+
+    def position(self, instrument: Instrument) -> Array:
+        return self._view.position(instrument)
+
+    @property
+    def cash(self) -> Array:
+        return self._view.cash
+
+    def history(self, asset: str) -> Array:
+        return self._view.history(asset)
+
+    def emitted(self, year: int) -> Array:
+        return self._view.emitted(year)
+
+    def owed(self, year: int) -> Array:
+        return self._view.owed(year)
+
+    def expected_emissions(self, year: int) -> Array:
+        return self._view.expected_emissions(year)
+
+    def delta(self, asset: str, year: int) -> Array:
+        return self._view.delta(asset, year)
+
+    @property
+    def due_year(self) -> int | None:
+        return self._view.due_year
+
+    @property
+    def locked_allowances(self) -> Array:
+        return self._view.locked_allowances
+
+
+def _on(timeline: Timeline, market: Quotes) -> Quotes:
+    assert isinstance(market, ReplayedQuotes)
+    return market.on(timeline)

@@ -1,0 +1,83 @@
+"""A backtest's options and prices, from its arguments or from an experiment's [backtest] table."""
+
+import inspect
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import pandas as pd
+
+from carbonsim._checks import as_date, check_choice, check_integer, check_number
+from carbonsim.data.prices import PriceHistory, read_prices
+from carbonsim.errors import InputError
+from carbonsim.markets.rules import ALLOWANCE
+
+PriceSource: TypeAlias = PriceHistory | str | Path | pd.Series | pd.DataFrame
+_SHORTEST_WINDOW = 0.3
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    start: date | None = None
+    end: date | None = None
+    years: int | None = None
+    calibrate: bool = True
+    window_years: float = 2.0
+    refit_months: int = 3
+    horizon_years: int | None = None
+    front_december: Sequence[str] = ()
+
+    def __post_init__(self) -> None:
+        for name in ("start", "end"):
+            if getattr(self, name) is not None:
+                object.__setattr__(self, name, as_date(name, getattr(self, name)))
+        for name in ("years", "horizon_years"):
+            if getattr(self, name) is not None:
+                check_integer(name, getattr(self, name), at_least=1)
+                check_number(f"{name}, a count,", getattr(self, name), at_most=100)
+        check_number("window_years", self.window_years, at_least=_SHORTEST_WINDOW, at_most=100)
+        check_integer("refit_months", self.refit_months, at_least=1)
+        if 12 % self.refit_months:
+            raise InputError(f"refit_months must be 1, 2, 3, 4, 6 or 12, not {self.refit_months}")
+        if not isinstance(self.front_december, list | tuple):
+            raise InputError(f'front_december must be a list of assets, such as ["{ALLOWANCE}"]')
+
+    def is_refit(self, yesterday: date, today: date) -> bool:
+        """Counted from January, when a firm learns its last year's figures."""
+        before, now = ((12 * day.year + day.month - 1) for day in (yesterday, today))
+        return before // self.refit_months != now // self.refit_months
+
+
+def histories_of(prices: PriceSource | Mapping[str, PriceSource] | None) -> dict[str, PriceHistory]:
+    if prices is None:
+        return {}
+    histories = {}
+    for name, source in (prices if isinstance(prices, Mapping) else {ALLOWANCE: prices}).items():
+        if not isinstance(source, PriceSource):
+            raise InputError(
+                f"prices of {name} must be a file, a pandas series or what read_prices returns, "
+                f"not a {type(source).__name__}"
+            )
+        histories[name] = source if isinstance(source, PriceHistory) else read_prices(source)
+    return histories
+
+
+def listed_histories(table: Any, folder: Path, but: Sequence[str]) -> dict[str, PriceHistory]:
+    """Read [backtest.prices], where an asset has a file name or a table of the reader's options."""
+    if not isinstance(table, dict):
+        raise InputError(f'backtest.prices must be a table such as {{{ALLOWANCE} = "prices.csv"}}')
+    _, *reading = inspect.signature(read_prices).parameters
+    histories = {}
+    for name, given in table.items():
+        key, options = f"backtest.prices.{name}", given
+        if not isinstance(given, dict):
+            options = {"file": given}
+        for option in options:
+            check_choice(f"{key}: a key", option, ("file", *reading))
+        if not isinstance(file := options.pop("file", None), str):
+            raise InputError(f"{key} needs the name of a file")
+        if name not in but:
+            histories[name] = read_prices(folder / Path(file).expanduser(), **options)
+    return histories

@@ -1,0 +1,136 @@
+"""A backtest: the engine of a tournament, on one path, with history's prices."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from datetime import date
+from pathlib import Path
+
+from rich.console import Console
+from rich.progress import track
+from threadpoolctl import threadpool_limits
+
+from carbonsim._checks import check_choice
+from carbonsim.errors import InputError
+from carbonsim.markets.rules import ALLOWANCE
+from carbonsim.simulation.experiment import Experiment
+from carbonsim.simulation.tournament import Tournament
+from carbonsim.studies.backtest import cast, disclosure
+from carbonsim.studies.backtest.beliefs import Beliefs
+from carbonsim.studies.backtest.journal import Journal
+from carbonsim.studies.backtest.observed import Observed
+from carbonsim.studies.backtest.past import Past
+from carbonsim.studies.backtest.period import choose_period
+from carbonsim.studies.backtest.results import BacktestResults
+from carbonsim.studies.backtest.settings import (
+    PriceSource,
+    Settings,
+    histories_of,
+    listed_histories,
+)
+from carbonsim.studies.backtest.steps import replayed
+
+
+class Backtest:
+    """Steps an experiment's agents and strategies through `prices`: the EUA's, or {asset: prices}.
+
+    The replay runs from `start` to `end` at the latest, and the firms operate for `years` of it.
+    Every `refit_months` the price processes are fitted to the `window_years` before that day,
+    unless `calibrate` is off, and strategies plan again, at most `horizon_years` ahead.
+    `front_december` names the assets whose prices are the nearest December future's, not the spot.
+    What is not given is taken from the experiment's [backtest] table, or has a default.
+    """
+
+    def __init__(
+        self,
+        experiment: Tournament | Experiment | str | Path,
+        prices: PriceSource | Mapping[str, PriceSource] | None = None,
+        *,
+        start: date | str | None = None,
+        end: date | str | None = None,
+        years: int | None = None,
+        calibrate: bool | None = None,
+        window_years: float | None = None,
+        refit_months: int | None = None,
+        horizon_years: int | None = None,
+        front_december: Sequence[str] | None = None,
+    ) -> None:
+        options = {
+            "start": start,
+            "end": end,
+            "years": years,
+            "calibrate": calibrate,
+            "window_years": window_years,
+            "refit_months": refit_months,
+            "horizon_years": horizon_years,
+            "front_december": front_december,
+        }
+        histories, settings, notes = histories_of(prices), Settings(), []
+        if isinstance(experiment, str | Path):
+            experiment = Experiment.load(experiment)
+        if isinstance(experiment, Experiment):
+            file, (swept, experiment) = experiment, experiment.cases()[0]
+            table = file._study_table("backtest", swept)
+            with file._naming_the_file():
+                listed = table.pop("prices", {})
+                histories = listed_histories(listed, file.path.parent, [*histories]) | histories
+            settings = file._built(Settings, table, "backtest")
+            if swept:
+                values = ", ".join(f"{key} = {value}" for key, value in swept.items())
+                notes.append(f"Of the experiment's sweep, only the first case was run: {values}.")
+        if not isinstance(experiment, Tournament):
+            raise InputError(f"a backtest needs a Tournament or an Experiment, not {experiment!r}")
+        given = {name: value for name, value in options.items() if value is not None}
+        self._settings = settings = replace(settings, **given)  # type: ignore[arg-type]
+
+        if experiment.market.has_vintages:
+            raise InputError(
+                "NetPosition cannot be replayed, as no price file shows the market's net position: "
+                "give the EUA a process such as GBM"
+            )
+        for name in histories:
+            check_choice("prices: an asset", name, experiment.market.assets)
+        if ALLOWANCE not in histories:
+            raise InputError("a backtest needs the prices of the EUA: give them with --prices FILE")
+        for name in settings.front_december:
+            check_choice("front_december: an asset with prices", name, histories)
+        experiment, left_out = cast.with_assets(cast.in_every_year(experiment), histories)
+        self._observed = Observed(
+            {name: histories[name] for name in experiment.market.assets},
+            experiment.market,
+            experiment.calendar,
+            settings.front_december,
+        )
+        period = choose_period(experiment, self._observed, settings)
+        self._experiment, moved = cast.in_period(experiment, period)
+        self._prices = self._observed.on(self._experiment.timeline.dates)
+        self._notes = [*notes, *left_out, *period.notes, *moved]
+
+    def run(self, *, progress: bool = True) -> BacktestResults:
+        experiment, settings, observed = self._experiment, self._settings, self._observed
+        past = Past(
+            experiment.market, observed.histories, experiment.calendar, settings.window_years
+        )
+        beliefs = Beliefs(experiment.market, past if settings.calibrate else None)
+        journal, dates = Journal(observed, self._prices), experiment.timeline.dates
+        console = Console(stderr=True)
+        hidden = not (progress and (console.is_terminal or console.is_jupyter))
+        days = replayed(experiment, self._prices, beliefs, settings)
+        with threadpool_limits(1):
+            for model in track(
+                days, "Replaying", len(dates), console=console, transient=True, disable=hidden
+            ):
+                journal.collect(model)
+        notes = [
+            *self._notes,
+            *disclosure.caveats(experiment, observed, model),
+            *beliefs.notes(),
+            *observed.notes(beliefs.first_used, dates[-1]),
+        ]
+        return BacktestResults(
+            journal.finish(model),
+            self._prices,
+            beliefs.table(),
+            disclosure.quotes_table(experiment, observed, self._prices),
+            disclosure.method(experiment, settings),
+            notes,
+        )
