@@ -17,7 +17,7 @@ def check_number(
     above: float = -math.inf,
     at_most: float = math.inf,
 ) -> None:
-    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+    if isinstance(value, bool) or not isinstance(value, Real) or not _is_finite(value):
         raise InputError(f"{name} must be a finite number, not {value!r}")
     number = float(value)
     if number < at_least:
@@ -26,6 +26,13 @@ def check_number(
         raise InputError(f"{name} must be above {above:g}, not {number:g}")
     if number > at_most:
         raise InputError(f"{name} must be at most {at_most:g}, not {number:g}")
+
+
+def _is_finite(value: Real) -> bool:
+    try:
+        return math.isfinite(value)
+    except OverflowError:
+        return False
 
 
 def check_integer(name: str, value: object, *, at_least: int) -> None:

@@ -3,13 +3,16 @@
 import os
 import traceback
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 _PACKAGE = str(Path(__file__).parent)
 
 
 class CarbonsimError(Exception):
     """Base of all the errors below."""
+
+    partial_results: Any = None
+    """If it ended a run: the `Results` of the blocks that had finished, if there were any."""
 
 
 class InputError(CarbonsimError, ValueError):

@@ -1,14 +1,21 @@
 """`carbonsim run`."""
 
+import sys
 from contextlib import nullcontext
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
 from carbonsim.cli import options
 from carbonsim.cli.output import check_outputs, deliver, stdout_to_stderr
 from carbonsim.errors import InputError
+
+if TYPE_CHECKING:
+    from carbonsim.report.reportable import Reportable
+    from carbonsim.simulation.experiment import Experiment
+
+_LARGE = "Large runs"
 
 Prices = Annotated[
     Path | None,
@@ -23,8 +30,39 @@ Model = Annotated[
         rich_help_panel=options.PRICE_FILE,
     ),
 ]
-ModelRisk = Annotated[
+WithRivals = Annotated[
     bool, Option("--model-risk", help="Also run under rival price models, and show the regrets.")
+]
+UntilSettled = Annotated[
+    bool,
+    Option(
+        "--until-settled",
+        help="Stop once all scores can be told apart. --paths is then the most to use.",
+        rich_help_panel=_LARGE,
+    ),
+]
+Precision = Annotated[
+    float | None,
+    Option(
+        metavar="EUR",
+        help="Stop once every score and gap is known to within this.",
+        rich_help_panel=_LARGE,
+    ),
+]
+Workers = Annotated[
+    int | None, Option(min=1, help="Processes; by default one a core.", rich_help_panel=_LARGE)
+]
+Scheduler = Annotated[
+    str | None,
+    Option(metavar="ADDRESS", help="Run on this Dask cluster.", rich_help_panel=_LARGE),
+]
+Out = Annotated[
+    Path | None,
+    Option(
+        metavar="DIR",
+        help="Save the run there. The same command resumes it, and more --paths extend it.",
+        rich_help_panel=_LARGE,
+    ),
 ]
 
 
@@ -43,8 +81,12 @@ def run(
     model: Model = None,
     paths: Annotated[int | None, Option(min=1, help="Paths to simulate.")] = None,
     seed: options.Seed = None,
-    model_risk: ModelRisk = False,
-    workers: Annotated[int | None, Option(min=1, help="Processes; by default one a core.")] = None,
+    model_risk: WithRivals = False,
+    until_settled: UntilSettled = False,
+    precision: Precision = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    out: Out = None,
     plot: options.Plot = None,
     report: options.Report = None,
     as_json: options.AsJson = False,
@@ -58,17 +100,37 @@ def run(
         if value is not None and prices is None:
             flag = name.replace("_", "-")
             raise InputError(f"--{flag} applies to a price file: give one with --prices")
-    check_outputs(plot, report)
+    check_outputs(_checkable(plot, out), _checkable(report, out))
 
-    import carbonsim as cs
+    from carbonsim.simulation.experiment import Experiment
 
     with stdout_to_stderr() if as_json else nullcontext():
-        overrides = {"paths": paths, "seed": seed}
-        loaded = cs.Experiment.load(experiment)
-        loaded = loaded.with_settings({k: v for k, v in overrides.items() if v is not None})
+        changes = {
+            "paths": paths, "seed": seed, "until_settled": until_settled or None,
+            "precision": precision,
+        }  # fmt: skip
+        loaded = Experiment.load(experiment)
+        loaded = loaded.with_settings({k: v for k, v in changes.items() if v is not None})
         if prices is not None:
             loaded = loaded.with_prices(options.price_history(prices, **reading), model)
-        result = (
-            cs.model_risk(loaded, workers=workers) if model_risk else loaded.run(workers=workers)
-        )
+        result = _played(loaded, model_risk, workers=workers, scheduler=scheduler, out=out)
     deliver(result, as_json=as_json, plot=plot, report=report)
+    if out is not None:
+        print(f"The run is saved in {out}.", file=sys.stderr if as_json else sys.stdout)
+
+
+def _played(experiment: "Experiment", model_risk: bool, **how: Any) -> "Reportable":
+    if not model_risk:
+        return experiment.run(**how)
+
+    from carbonsim.studies.model_risk import ModelRisk
+    from carbonsim.studies.rival_models import model_risk_cases
+
+    return ModelRisk(experiment._play(model_risk_cases(experiment), **how))
+
+
+def _checkable(file: Path | None, out: Path | None) -> Path | None:
+    """A file may go in the run's folder, which may not be there yet."""
+    if file is None or out is None or out.exists() or file.parent.absolute() != out.absolute():
+        return file
+    return next(each for each in out.absolute().parents if each.exists()) / file.name

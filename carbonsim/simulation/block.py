@@ -8,6 +8,7 @@ from threadpoolctl import threadpool_limits
 
 from carbonsim._arrays import Array
 from carbonsim._streams import Streams
+from carbonsim.errors import SimulationError
 from carbonsim.markets.market import Market
 from carbonsim.markets.timeline import Timeline
 from carbonsim.simulation.entrant import Entrant
@@ -25,8 +26,22 @@ class Block:
     record: Record | None
     """Only the first block keeps one."""
 
+    @property
+    def paths(self) -> int:
+        return len(next(iter(self.figures.values()))["result"])
+
 
 def run_block(
+    market: Market, timeline: Timeline, entrants: Sequence[Entrant], paths: int, streams: Streams
+) -> Block:
+    try:
+        return _played(market, timeline, entrants, paths, streams)
+    except SimulationError as failure:
+        failure.args = (f"in block {streams.block}, {failure}",)
+        raise
+
+
+def _played(
     market: Market, timeline: Timeline, entrants: Sequence[Entrant], paths: int, streams: Streams
 ) -> Block:
     recorder = Recorder(market) if streams.block == 0 else None

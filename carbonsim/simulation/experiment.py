@@ -2,9 +2,10 @@
 
 import copy
 import tomllib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
@@ -12,17 +13,19 @@ from carbonsim._checks import suggest
 from carbonsim.data.prices import PriceHistory
 from carbonsim.data.text import read_text
 from carbonsim.errors import InputError
-from carbonsim.markets.calibration import FITS, fit_process
 from carbonsim.markets.process import PriceProcess
 from carbonsim.markets.rules import ALLOWANCE
-from carbonsim.simulation.builder import Builder, check_keys
+from carbonsim.simulation.builder import Builder
+from carbonsim.simulation.hints import check_keys
+from carbonsim.simulation.limits import check_file
+from carbonsim.simulation.plan import Source
+from carbonsim.simulation.price_changes import EUA_KEY, price_changes
 from carbonsim.simulation.results import Results
-from carbonsim.simulation.tournament import Tournament, combinations, run_cases
+from carbonsim.simulation.tournament import Tournament, build_cases, run_cases
 
 T = TypeVar("T")
 
 _BUNDLED = Path(__file__).parent / "bundled"
-_EUA = f"market.assets.{ALLOWANCE}"
 _NAMED_TABLES = (["agents"], ["strategies"], ["market", "assets"])
 _STUDIES = ("hedge", "backtest", "models")
 
@@ -36,6 +39,7 @@ class Experiment:
     sweep: Mapping[str, Any]
     notes: tuple[str, ...] = ()
     """What was taken from a price file, if any."""
+    _source: Source = field(default_factory=Source, repr=False, compare=False)
 
     @classmethod
     def load(cls, source: str | Path) -> Self:
@@ -45,11 +49,14 @@ class Experiment:
         if path is None:
             names = ", ".join(bundled)
             raise InputError(f"{source} is neither a file nor a bundled experiment ({names})")
+        check_file(path)
+        text = read_text(path)
         try:
-            settings = tomllib.loads(read_text(path))
-        except tomllib.TOMLDecodeError as problem:
+            settings = tomllib.loads(text)
+        except (ValueError, RecursionError) as problem:
             raise InputError(f"{path} is not valid TOML: {problem}") from None
-        return cls(path, settings, _dotted(settings.pop("sweep", {}), path))
+        read = Source(text).having_read([path])
+        return cls(path, settings, _dotted(settings.pop("sweep", {}), path), _source=read)
 
     def with_settings(self, changes: Mapping[str, Any]) -> Self:
         """Replace values by their dotted keys, as in {"market.rate": 0.03, "paths": 2000}."""
@@ -61,45 +68,53 @@ class Experiment:
     def with_prices(self, history: PriceHistory, model: str | None = None) -> Self:
         """Start the EUA at the history's last price, and fit its process (or `model`) to it."""
         market = self._cases_for_study()[0][1].market
-        before = market.asset(ALLOWANCE).process
-        if model is None and type(before).__name__ not in FITS:
-            raise InputError(
-                f"{self.path}: {type(before).__name__} cannot be fitted to prices. "
-                f"Name one of these with --model: {', '.join(FITS)}"
-            )
-        process = fit_process(model or type(before).__name__, history).value
-        values = {k: list(v) if isinstance(v, tuple) else v for k, v in vars(process).items()}
-        if "drift" in values:
-            values["drift"] = before.drift
-        table = {"type": type(process).__name__} | {
-            k: v for k, v in values.items() if v is not None
-        }
         bare = "type" in self.settings["market"]["assets"][ALLOWANCE]
-        changes: dict[str, Any] = {_EUA if bare else f"{_EUA}.process": table}
-        notes = [*_what_was_taken(history, table), *history.notes]
-        if not process.uses_shock and market.correlations:
-            changes["market.correlations"] = {
-                first: {second: value for second, value in row.items() if second != ALLOWANCE}
-                for first, row in market.correlations.items()
-                if first != ALLOWANCE
-            }
-            notes.append("A bootstrap takes no correlations, so those of the EUA were dropped.")
-        if market.asset(ALLOWANCE).smile.level is not None:
-            notes.append("Options keep the smile level that the experiment sets.")
-        notes += [f"The sweep still sets {key}." for key in self.sweep if key.startswith(_EUA)]
-        return replace(self.with_settings(changes), notes=tuple(notes))
+        key = EUA_KEY if bare else f"{EUA_KEY}.process"
+        changes, notes = price_changes(market, history, model, key)
+        notes += [f"The sweep still sets {key}." for key in self.sweep if key.startswith(EUA_KEY)]
+        source = self._source.having_read([Path(history.source)])
+        return replace(self.with_settings(changes), notes=tuple(notes), _source=source)
 
     def cases(self) -> list[tuple[dict[str, Any], Tournament]]:
         """Each combination of swept values with its tournament, all checked before any is run."""
         with self._naming_the_file():
-            return [(each, self._build(self._changed(each))) for each in combinations(self.sweep)]
+            return build_cases(lambda swept: self._build(self._changed(swept)), self.sweep)
 
     def models(self) -> dict[str, PriceProcess]:
         """The rival processes for the EUA that the file lists under [models], for `model_risk`."""
         return self._built(dict[str, PriceProcess], self._study_table("models"), "models")
 
-    def run(self, *, workers: int | None = None, progress: bool = True) -> Results:
-        return run_cases(self.cases(), workers, progress, self.notes)
+    def run(
+        self,
+        *,
+        workers: int | None = None,
+        progress: bool = True,
+        out: str | Path | None = None,
+        scheduler: Any = None,
+    ) -> Results:
+        """Play every case. The options are those of `Tournament.run`."""
+        return self._play(
+            self.cases(), workers=workers, progress=progress, out=out, scheduler=scheduler
+        )
+
+    def _play(
+        self,
+        cases: Sequence[tuple[Mapping[str, Any], Tournament]],
+        *,
+        workers: int | None = None,
+        progress: bool = True,
+        out: str | Path | None = None,
+        scheduler: Any = None,
+    ) -> Results:
+        """`cases` are its own, or made from them."""
+        source = self._source if out is None else self._source.having_read(self._builder.files)
+        return run_cases(
+            cases, workers, progress, self.notes, out=out, scheduler=scheduler, source=source
+        )
+
+    @cached_property
+    def _builder(self) -> Builder:
+        return Builder(self.path.parent)
 
     def _cases_for_study(self) -> list[tuple[dict[str, Any], Tournament]]:
         """For a study that plays no strategy: a file that has none gets a stand-in."""
@@ -118,7 +133,7 @@ class Experiment:
     def _built(self, kind: type[T], value: Any, key: str) -> T:
         """`value` as a `kind`, which may be any type hint. Messages name the file and `key`."""
         with self._naming_the_file():
-            return Builder(self.path.parent).build(kind, value, key)
+            return self._builder.build(kind, value, key)
 
     @contextmanager
     def _naming_the_file(self) -> Iterator[None]:
@@ -134,7 +149,7 @@ class Experiment:
         for table in strategies.values() if isinstance(strategies, dict) else ():
             if isinstance(table, dict) and isinstance(table.get("belief"), dict):
                 table["belief"] = _overlaid(settings.get("market"), table["belief"])
-        return Builder(self.path.parent).build(Tournament, settings, "")
+        return self._builder.build(Tournament, settings, "")
 
     def _changed(self, changes: Mapping[str, Any]) -> dict[str, Any]:
         settings = copy.deepcopy(dict(self.settings))
@@ -167,21 +182,3 @@ def _overlaid(base: Any, changes: Any) -> Any:
     if not isinstance(base, dict) or not isinstance(changes, dict) or "type" in changes:
         return changes
     return base | {name: _overlaid(base.get(name), value) for name, value in changes.items()}
-
-
-def _what_was_taken(history: PriceHistory, table: dict[str, Any]) -> list[str]:
-    first, last = history.prices.index[[0, -1]].date
-    fitted = ", ".join(
-        f"{name} {value:.4g}"
-        for name, value in table.items()
-        if name not in ("type", "price", "drift", "history", "shift")
-    )
-    drift = "the carry" if "drift" not in table else f"{table['drift']:.1%} a year"
-    return [
-        f"Read {len(history.prices):,} prices, {first} to {last}, from column {history.column!r} "
-        f"of {history.source}.",
-        f"Taken for the EUA: start price {table['price']:.2f} EUR/t (the last, of {last}) and "
-        f"{table['type']} dynamics with {fitted}.",
-        "Not taken: the start date, the other prices and the trading terms are the experiment's"
-        + ("." if table["type"] == "MeanReverting" else f", and the drift stays {drift}."),
-    ]

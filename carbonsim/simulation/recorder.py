@@ -17,6 +17,7 @@ _BAND_PATHS = 2000
 _WHOLE_PATHS = 5
 _DATES = 100
 _LABELS = ["date", "agent", "strategy", "series"]
+_AMOUNTS = {"units": float, "price": float}
 
 
 @dataclass(frozen=True)
@@ -69,7 +70,7 @@ class Recorder:
             sample_paths=samples.melt(_LABELS, var_name="path").astype({"path": int}),
             first_positions=pd.DataFrame(
                 self._positions, columns=["agent", "strategy", "instrument", "units", "price"]
-            ),
+            ).astype(dict.fromkeys(["agent", "strategy", "instrument"], str) | _AMOUNTS),
             notes=list(unfair_futures(self._market, self._first, self._last)),
         )
 

@@ -23,6 +23,7 @@ MEASURES = (
 
 
 def summary_rows(case: Case, confidence: float, differences: Iterable[Row]) -> Iterator[Row]:
+    confidence = _widened(case, confidence)
     tied = defaultdict(list)
     for row in differences:
         if row["measure"] == "score" and not row["distinct"]:
@@ -31,8 +32,8 @@ def summary_rows(case: Case, confidence: float, differences: Iterable[Row]) -> I
         measured = {name: _measures(case, figures, confidence) for name, figures in field.items()}
         scores = {name: measures["score"].value for name, measures in measured.items()}
         for name in sorted(field, key=lambda name: -scores[name]):
-            rounding = _rounding(field[name])
-            rank = 1 + sum(score > scores[name] + rounding for score in scores.values())
+            noise = rounding(field[name])
+            rank = 1 + sum(score > scores[name] + noise for score in scores.values())
             row = {"agent": agent, "strategy": name, "rank": rank}
             row |= {measure: measured[name][measure].value for measure in MEASURES}
             row["tied_with"] = tuple(tied[agent, name])
@@ -45,10 +46,10 @@ def difference_rows(case: Case, confidence: float) -> Iterator[Row]:
     for agent, field in _by_agent(case).items():
         # Bonferroni: for each measure, the intervals of all the agent's pairs hold together.
         pairs = max(len(field) * (len(field) - 1) // 2, 1)
-        each = 1 - (1 - confidence) / pairs
+        each = 1 - (1 - _widened(case, confidence)) / pairs
         compared = {name: _comparable(case, figures["result"]) for name, figures in field.items()}
         for first, second in permutations(field, 2):
-            rounding = max(_rounding(field[first]), _rounding(field[second]))
+            noise = max(rounding(field[first]), rounding(field[second]))
             for measure, estimate in compared[first].items():
                 value, low, high = (estimate - compared[second][measure]).interval(each)
                 yield {
@@ -59,16 +60,22 @@ def difference_rows(case: Case, confidence: float) -> Iterator[Row]:
                     "difference": value,
                     "low": low,
                     "high": high,
-                    "distinct": bool(low > rounding or high < -rounding),
+                    "distinct": bool(low > noise or high < -noise),
                 }
 
 
 def part_rows(case: Case, confidence: float) -> Iterator[Row]:
+    confidence = _widened(case, confidence)
     for (agent, strategy), parts in case.parts.items():
         for part, values in parts.items():
             mean, low, high = estimates.estimate_mean(values).interval(confidence)
             labels = {"agent": agent, "strategy": strategy, "part": part}
             yield labels | {"mean": mean, "low": low, "high": high}
+
+
+def _widened(case: Case, confidence: float) -> float:
+    """The level at which an interval still holds, given the case's stopping rule."""
+    return confidence if case.error_share == 1 else 1 - (1 - confidence) * case.error_share
 
 
 def _by_agent(case: Case) -> dict[str, dict[str, dict[str, Array]]]:
@@ -78,7 +85,7 @@ def _by_agent(case: Case) -> dict[str, dict[str, dict[str, Array]]]:
     return agents
 
 
-def _rounding(figures: dict[str, Array]) -> float:
+def rounding(figures: dict[str, Array]) -> float:
     return _ROUNDING * float(np.abs(figures["result"]).mean())
 
 

@@ -1,35 +1,33 @@
 """A Monte Carlo tournament: every strategy, with every agent, on the same paths."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from datetime import date
 from functools import partial
 from itertools import product
+from math import prod
+from pathlib import Path
 from typing import Any
 
 from carbonsim._checks import as_date, check_alpha, check_choice, check_integer, check_number
 from carbonsim._streams import Streams
 from carbonsim.agents.emitter import Emitter
 from carbonsim.errors import InputError
-from carbonsim.markets.calendar import Calendar
+from carbonsim.markets.calendar import TRADING_DAYS_A_YEAR, Calendar
 from carbonsim.markets.market import Market
 from carbonsim.markets.rules import Rules
 from carbonsim.markets.timeline import Timeline
-from carbonsim.simulation.block import run_block
-from carbonsim.simulation.case import Case
-from carbonsim.simulation.caveats import (
-    allocation_caveats,
-    ending_caveats,
-    market_caveats,
-    sample_caveats,
-)
+from carbonsim.simulation import limits
+from carbonsim.simulation.case import Heading
+from carbonsim.simulation.caveats import allocation_caveats, ending_caveats, market_caveats
+from carbonsim.simulation.description import as_cell, describe
 from carbonsim.simulation.entrant import Entrant, prepare_entrant
 from carbonsim.simulation.model import CarbonModel
+from carbonsim.simulation.plan import Plan, Source
 from carbonsim.simulation.results import Results
-from carbonsim.simulation.workers import Workers, open_workers
+from carbonsim.simulation.runner import run_plans
+from carbonsim.simulation.stopping import StoppingRule
 from carbonsim.strategies.base import Strategy
-
-_LONGEST_YEARS = 100
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -38,6 +36,9 @@ class Tournament:
 
     With `run_off`, trading goes on until the last of those years is surrendered for. The numbers
     depend on `seed` and `block_size`, but not on the workers or on who else takes part.
+
+    `until_settled` stops the run once all scores can be told apart, and `precision` once each
+    score and gap is known to within so many euros. `paths` is then the most that it may use.
     """
 
     market: Market
@@ -54,6 +55,8 @@ class Tournament:
     paths: int = 10_000
     seed: int = 0
     block_size: int = 5000
+    until_settled: bool = False
+    precision: float | None = None
     timeline: Timeline = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -66,8 +69,14 @@ class Tournament:
         check_integer("paths", self.paths, at_least=1)
         check_integer("seed", self.seed, at_least=0)
         check_integer("block_size", self.block_size, at_least=1)
-        timeline = Timeline(*self._operating_dates(), self.rules, self.calendar, self.run_off)
+        if not isinstance(self.until_settled, bool):
+            raise InputError(f"until_settled must be true or false, not {self.until_settled!r}")
+        if self.precision is not None:
+            check_number("precision", self.precision, above=0)
+        start, end = self._operating_dates()
+        timeline = self.market.timeline(start, end, self.rules, self.calendar, self.run_off)
         object.__setattr__(self, "timeline", timeline)
+        limits.check_size(self._size())
         for name, agent in self.agents.items():
             try:
                 agent.terms_in(self.market, timeline)
@@ -80,9 +89,20 @@ class Tournament:
             except InputError as problem:
                 raise InputError(f"strategies.{name}.{problem}") from None
 
-    def run(self, *, workers: int | None = None, progress: bool = True) -> Results:
-        """Play it out on `workers` processes, by default one a core."""
-        return run_cases([({}, self)], workers, progress)
+    def run(
+        self,
+        *,
+        workers: int | None = None,
+        progress: bool = True,
+        out: str | Path | None = None,
+        scheduler: Any = None,
+    ) -> Results:
+        """Play it out on `workers` processes, by default one a core, or on a Dask cluster.
+
+        `scheduler` is the cluster's address or a client. Blocks are saved in the folder `out` as
+        they finish, and the same call goes on from those that are there.
+        """
+        return run_cases([({}, self)], workers, progress, out=out, scheduler=scheduler)
 
     def model(self, paths: int = 1) -> CarbonModel:
         """The prepared Mesa model, to step and watch by hand."""
@@ -109,8 +129,10 @@ class Tournament:
             check_integer("years", self.years, at_least=1)
         end = as_date("end", self.end) if self.end else None
         years = end.year - start.year + 1 if end else self.years or 1
-        if years > _LONGEST_YEARS:
-            raise InputError(f"years is a count, at most {_LONGEST_YEARS}, not {years}")
+        size = self._size(days=years * int(TRADING_DAYS_A_YEAR))
+        limits.check_horizon("end" if end else "years", years, size)
+        if start.year < 1900 or start.year + years > 9000:
+            raise InputError(f"start must lie in the years 1900 to 8900, not {start}")
         return start, end or date(start.year + years - 1, 12, 31)
 
     def _preparations(self) -> list[Callable[[], Entrant]]:
@@ -120,27 +142,24 @@ class Tournament:
             for name, agent in self.agents.items()
         ]
 
-    def _play(self, parameters: Mapping[str, Any], workers: Workers, label: str) -> Case:
-        entrants = workers.map(f"{label}Preparing agents", self._preparations())
-        blocks = [
-            partial(
-                run_block,
-                self.market,
-                self.timeline,
-                entrants,
-                min(self.block_size, self.paths - first),
-                Streams(self.seed, block),
-            )
-            for block, first in enumerate(range(0, self.paths, self.block_size))
-        ]
+    def _size(self, days: int | None = None) -> limits.Size:
+        days = len(self.timeline.dates) if days is None else days
+        entries = len(self.agents) * len(self.strategies)
+        return limits.Size(int(self.paths), int(self.block_size), days, entries)
+
+    def _plan(self, parameters: Mapping[str, Any]) -> Plan:
         notes = [
-            *sample_caveats(self.paths, self.alpha),
             *market_caveats(self.market, self.timeline),
             *ending_caveats(self.timeline),
             *allocation_caveats(self.agents, self.timeline),
         ]
-        played = workers.map(f"{label}Simulating blocks", blocks)
-        return Case.from_blocks(parameters, self.risk_aversion, self.alpha, played, notes)
+        given = {each.name: getattr(self, each.name) for each in fields(self) if each.init}
+        shown = {name: as_cell(value) for name, value in parameters.items()}
+        heading = Heading(shown, self.risk_aversion, self.alpha, notes, describe(given))
+        rule = StoppingRule(self.until_settled, self.precision)
+        return Plan(
+            heading, self.market, self.timeline, self._preparations(), self.seed, self._size(), rule
+        )
 
 
 def sweep(
@@ -149,18 +168,34 @@ def sweep(
     *,
     workers: int | None = None,
     progress: bool = True,
+    out: str | Path | None = None,
+    scheduler: Any = None,
 ) -> Results:
     """Run `make(**parameters)` for every combination in `grid`. Each name becomes a column."""
-    return run_cases([(each, make(**each)) for each in combinations(grid)], workers, progress)
+    cases = build_cases(lambda parameters: make(**parameters), grid)
+    return run_cases(cases, workers, progress, out=out, scheduler=scheduler)
 
 
-def combinations(grid: Mapping[str, Sequence[Any]]) -> list[dict[str, Any]]:
+def build_cases(
+    make: Callable[[dict[str, Any]], Tournament], grid: Mapping[str, Sequence[Any]]
+) -> list[tuple[dict[str, Any], Tournament]]:
     for name, values in grid.items():
         if isinstance(values, str | Mapping) or not hasattr(values, "__len__") or not len(values):
             raise InputError(f"sweep: {name} needs a list of one or more values, not {values!r}")
+    count = prod(len(values) for values in grid.values())
+    cases: list[tuple[dict[str, Any], Tournament]] = []
+    if count > limits.MOST_CASES:
+        first = make({name: next(iter(values)) for name, values in grid.items()})
+        limits.check_sweep(count, first._size())
+    for name, values in grid.items():
         if len({repr(value) for value in values}) < len(values):
             raise InputError(f"sweep: {name} lists a value twice")
-    return [dict(zip(grid, values, strict=True)) for values in product(*grid.values())]
+    for values in product(*grid.values()):
+        parameters = dict(zip(grid, values, strict=True))
+        if not isinstance(tournament := make(parameters), Tournament):
+            raise InputError(f"sweep: make must return a Tournament, not {tournament!r}")
+        cases.append((parameters, tournament))
+    return cases
 
 
 def run_cases(
@@ -168,13 +203,22 @@ def run_cases(
     workers: int | None,
     progress: bool,
     notes: Sequence[str] = (),
+    *,
+    out: str | Path | None = None,
+    scheduler: Any = None,
+    source: Source | None = None,
 ) -> Results:
-    played = []
-    for number, (parameters, tournament) in enumerate(cases, start=1):
-        label = f"Case {number} of {len(cases)}: " if len(cases) > 1 else ""
-        with open_workers(workers, progress) as pool:
-            played.append(tournament._play(parameters, pool, label))
-    return Results(played, notes)
+    limits.check_memory([tournament._size() for _, tournament in cases])
+    plans = [tournament._plan(parameters) for parameters, tournament in cases]
+    return run_plans(
+        plans,
+        notes,
+        source or Source(),
+        workers=workers,
+        scheduler=scheduler,
+        out=out,
+        progress=progress,
+    )
 
 
 def _check_named(what: str, members: object, base: type) -> None:

@@ -3,15 +3,15 @@
 import hashlib
 import importlib
 import inspect
+import linecache
 import sys
 from pathlib import Path
 from types import ModuleType
 
-import cloudpickle
-
 import carbonsim
 from carbonsim._checks import suggest
 from carbonsim.errors import InputError, SimulationError
+from carbonsim.simulation.user_code import FILES
 
 
 def built_in_names(base: type) -> dict[str, type]:
@@ -66,10 +66,11 @@ def _load(path: Path) -> ModuleType:
     if name not in sys.modules:
         module = sys.modules[name] = ModuleType(name)
         module.__file__ = str(path)
+        linecache.checkcache(str(path))
         try:
             exec(compile(source, path, "exec", dont_inherit=True), vars(module))
         except BaseException:
             del sys.modules[name]
             raise
-        cloudpickle.register_pickle_by_value(module)  # Workers could not import it.
+        FILES[name] = path, hashlib.sha256(source).hexdigest()
     return sys.modules[name]

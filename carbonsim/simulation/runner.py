@@ -1,0 +1,118 @@
+"""Plays the cases of a run on one set of workers, saving and resuming it if asked."""
+
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any
+
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn
+
+from carbonsim.errors import CarbonsimError
+from carbonsim.simulation.description import holds_user_code
+from carbonsim.simulation.plan import Plan, Source
+from carbonsim.simulation.play import Play
+from carbonsim.simulation.results import Results
+from carbonsim.simulation.saved.folder import Folder, open_folder
+from carbonsim.simulation.saved.manifest import Ending
+from carbonsim.simulation.unfinished import unfinished_results, with_source_lines
+from carbonsim.simulation.workers import check_workers, open_workers
+
+
+def run_plans(
+    plans: Sequence[Plan],
+    notes: Sequence[str],
+    source: Source,
+    *,
+    workers: int | None,
+    scheduler: Any,
+    out: str | Path | None,
+    progress: bool,
+) -> Results:
+    check_workers(workers, scheduler)
+    with ExitStack() as stack:
+        folder = None
+        if out is not None:
+            folder = stack.enter_context(open_folder(out, plans, notes, source))
+        advance = stack.enter_context(_bar(sum(plan.size.paths for plan in plans), progress))
+        plays = [Play(plan, number, folder, advance) for number, plan in enumerate(plans)]
+        if progress and folder and (count := sum(len(play.restored) for play in plays)):
+            print(f"Continuing {folder.path}, which holds {_blocks(count)}.", file=sys.stderr)
+        replayed = _to_replay(plays, folder)
+        jobs = max(sum(_most_jobs(play) for play in plays if play.missing), len(replayed))
+        pool = stack.enter_context(open_workers(workers, scheduler, jobs))
+        pool.run(play.replay() for play in replayed)
+        with _keeping_what_is_done(plays, notes, folder):
+            pool.run(play.batches() for play in plays)
+            if folder:
+                folder.finish([_ending(play) for play in plays])
+    return Results([play.case for play in plays if play.case], notes)
+
+
+def _to_replay(plays: Sequence[Play], folder: Folder | None) -> list[Play]:
+    """Saved blocks are mixed with new ones, or passed off as new, only if they still come out."""
+    restored = [play for play in plays if play.restored]
+    if folder and folder.is_from_other_versions:
+        return restored
+    if any(play.missing or holds_user_code(play.plan.heading.settings) for play in plays):
+        return sorted(restored, key=lambda play: not play.missing)[:1]
+    return []
+
+
+def _most_jobs(play: Play) -> int:
+    return max(len(play.plan.preparations), play.plan.size.blocks)
+
+
+def _ending(play: Play) -> Ending:
+    assert play.case is not None
+    return Ending(
+        paths=play.case.paths, error_share=play.case.error_share, notes=play.closing_notes
+    )
+
+
+@contextmanager
+def _keeping_what_is_done(
+    plays: Sequence[Play], notes: Sequence[str], folder: Folder | None
+) -> Iterator[None]:
+    def kept() -> str:
+        count = folder.blocks_kept() if folder else 0
+        if not folder or not count:
+            return ""
+        return f"{folder.path} keeps {_blocks(count)}, and the same command goes on from there."
+
+    try:
+        yield
+    except CarbonsimError as failure:
+        failure.args = (f"{with_source_lines(str(failure))}\n{kept()}".rstrip(),)
+        if cases := [case for play in plays if (case := play.so_far())]:
+            planned = [play.plan.size.paths for play in plays]
+            failure.partial_results = unfinished_results(cases, planned, notes)
+        raise
+    except KeyboardInterrupt:
+        if message := kept():
+            print(f"\nStopped. {message}", file=sys.stderr)
+        raise
+
+
+def _blocks(count: int) -> str:
+    return f"{count:,} finished block{'' if count == 1 else 's'}"
+
+
+@contextmanager
+def _bar(paths: int, shown: bool) -> Iterator[Callable[[int], None]]:
+    """It shows in terminals and notebooks only."""
+    console = Console(stderr=True)
+    with Progress(
+        "Simulating paths",
+        BarColumn(),
+        MofNCompleteColumn(),
+        TimeElapsedColumn(),
+        console=console,
+        transient=True,
+        redirect_stdout=False,
+        refresh_per_second=4,
+        disable=not (shown and (console.is_terminal or console.is_jupyter)),
+    ) as bar:
+        row = bar.add_task("", total=paths)
+        yield lambda done: bar.advance(row, done)
