@@ -138,7 +138,7 @@ class VolatilityFit:
 
     def notes(self) -> Iterator[str]:
         for name in self._search.on_bound(self._point):
-            yield f"{name} is at its limit of {self.values[name]:z.3g}, so it has no standard error."
+            yield f"{name} is at its limit of {self.values[name]:z.3g}, with no standard error."
         arch, garch = self.values["arch"], self.values["garch"]
         if self.model.volatility == "aparch" and not self.model.relax:
             if arch + garch > 1 - ON_LIMIT:

@@ -1,0 +1,60 @@
+"""Euro prices in another currency."""
+
+import re
+from typing import NamedTuple
+
+import pandas as pd
+
+from carbonsim.data.prices import PriceHistory
+from carbonsim.errors import InputError
+from carbonsim.report.cells import counted
+
+_MOST_MISSING_IN_A_ROW = 5
+_MOST_MISSING = 0.1
+
+
+class Priced(NamedTuple):
+    prices: pd.Series
+    currency: str = "EUR"
+    rate: float | None = None
+    """On the last day, in units of the currency for one euro."""
+    notes: tuple[str, ...] = ()
+
+
+def exchanged(prices: pd.Series, fx: PriceHistory) -> Priced:
+    """A day with no rate is left out, as an old rate would hide that day's move in the currency."""
+    rates = fx.prices.reindex(prices.index)
+    missing = rates.isna()
+    _check_coverage(missing, fx)
+    if rates.min() <= 0:
+        raise InputError(
+            f"{fx.source}: the rate on {rates.idxmin().date()} is {rates.min():g}; "
+            "all must be above 0"
+        )
+    notes = [f"Exchange rates: {note}" for note in fx.notes]
+    if missing.any():
+        notes.append(f"Left out for want of an exchange rate: {counted(missing.sum(), 'day')}.")
+    if missing.iloc[-1]:
+        notes.append(
+            f"The last price, of {prices.index[-1].date()}, has no exchange rate, so the forecast "
+            "is made from an earlier day."
+        )
+    codes = [code for code in re.findall(r"[A-Z]{3}", fx.column) if code != "EUR"]
+    currency = codes[0] if len(codes) == 1 else "local currency"
+    return Priced((prices * rates).dropna(), currency, rates.dropna().iloc[-1], tuple(notes))
+
+
+def _check_coverage(missing: pd.Series, fx: PriceHistory) -> None:
+    runs = missing[missing].groupby((~missing).cumsum()[missing])
+    for _, run in runs:
+        if len(run) > _MOST_MISSING_IN_A_ROW:
+            raise InputError(
+                f"{fx.source} has no {fx.column} rates for the prices from {run.index[0].date()} "
+                f"to {run.index[-1].date()}: give rates for those days, or leave them out with "
+                "--start or --end"
+            )
+    if missing.mean() > _MOST_MISSING:
+        raise InputError(
+            f"{fx.source} has no {fx.column} rate on {missing.mean():.0%} of the days that have a "
+            "price: give daily rates"
+        )
