@@ -1,11 +1,12 @@
 """A desk's books, as its strategy may see them."""
 
 from collections.abc import Mapping, Sequence
+from datetime import date
 
 import numpy as np
 
 from carbonsim._arrays import Array, read_only
-from carbonsim._checks import check_choice
+from carbonsim._checks import check_choice, check_number
 from carbonsim.agents.compliance import Compliance
 from carbonsim.agents.ledger import Ledger
 from carbonsim.agents.operations import Operations
@@ -58,6 +59,12 @@ class DeskView(View):
     def delta(self, asset: str, year: int) -> Array:
         check_choice("asset", asset, self.market.assets)
         return self._operations.forecast(self._outlook, self.market, year, asset)
+
+    def delivery_delta(self, asset: str, shares: Mapping[date, float]) -> Array:
+        check_choice("asset", asset, self.market.assets)
+        for share in shares.values():
+            check_number("a share", share, at_least=0)
+        return self._operations.delivery_delta(self._outlook, self.market, asset, shares)
 
     @property
     def due_year(self) -> int | None:

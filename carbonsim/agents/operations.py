@@ -1,6 +1,7 @@
 """A firm's production, which is the same whatever it trades."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from datetime import date
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from carbonsim.agents.account import Account
 from carbonsim.agents.emitter import Emitter
 from carbonsim.agents.outlook import Outlook
 from carbonsim.errors import SimulationError
+from carbonsim.instruments.linear import Future
 from carbonsim.markets.market import Market
 from carbonsim.markets.paths import simulate_quotes
 from carbonsim.markets.quotes import Quotes
@@ -88,3 +90,21 @@ class Operations:
                 value = outlook.delta(market, state, days, asset)
             self._forecasts[key] = read_only(per_path(value, market.paths))
         return self._forecasts[key]
+
+    def delivery_delta(
+        self, outlook: Outlook, market: Quotes, asset: str, shares: Mapping[date, float]
+    ) -> Array:
+        dates, to_come = self.timeline.dates, range(market.day + 1, self.timeline.operating_days)
+        named = [day for day in to_come if shares.get(dates[day])]
+        value: object = 0.0
+        if named:
+            days = range(named[0], named[-1] + 1)
+            each = np.array([shares.get(dates[day], 0.0) for day in days])
+            state = self._firm.forecast_state(market.paths)
+            value = outlook.delivery_delta(market, state, asset, days, each)
+            if value is None:
+                middle = Future(dates[days[len(days) // 2]], asset)
+                value = (
+                    outlook.delta(market, state, days, asset) * each.mean() / middle.delta(market)
+                )
+        return read_only(per_path(value, market.paths))

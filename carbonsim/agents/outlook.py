@@ -23,3 +23,12 @@ class Outlook(ABC):
 
         The asset's whole curve moves with its spot, as in `Quotes.shifted`.
         """
+
+    def delivery_delta(
+        self, market: Quotes, state: Mapping[str, Array], asset: str, days: range, shares: Array
+    ) -> PerPath | None:
+        """The change in that value if each day's future rose by its share of a euro.
+
+        None has it worked out from `delta`, as if all the days were alike.
+        """
+        return None

@@ -5,13 +5,21 @@ from dataclasses import dataclass
 from carbonsim._arrays import Array
 from carbonsim._checks import check_number
 from carbonsim.agents.emitter import Emitter
+from carbonsim.agents.outlook import Outlook
+from carbonsim.agents.plant_legs import Legs
+from carbonsim.agents.plant_outlook import PlantOutlook
+from carbonsim.markets.market import Market
 from carbonsim.markets.quotes import Quotes
 from carbonsim.markets.rules import ALLOWANCE
+from carbonsim.markets.timeline import Timeline
 
 
 @dataclass(kw_only=True, eq=False)
 class PowerPlant(Emitter):
-    """Runs at full load on each trading day whose clean spark spread is positive."""
+    """Runs at full load on each trading day whose clean spread is positive.
+
+    A coal plant is one with `fuel="coal"`, and that fuel's efficiency and emission factor.
+    """
 
     capacity: float
     """MWh of power on each trading day. It does not run on days when the market is closed."""
@@ -36,3 +44,12 @@ class PowerPlant(Emitter):
         spread -= self.variable_cost
         output = self.capacity * (spread > intensity * market.spot(ALLOWANCE)).astype(float)
         return intensity * output, output * spread
+
+    def outlook(self, belief: Market, timeline: Timeline) -> Outlook | None:
+        # A subclass that changes the physics must not inherit forecasts of the old ones.
+        if type(self).operate is not PowerPlant.operate:
+            return None
+        intensity = self.emission_factor / self.efficiency
+        weights = [(self.power, 1.0), (self.fuel, -1 / self.efficiency), (ALLOWANCE, -intensity)]
+        margin = Legs.of(belief, weights, self.variable_cost)
+        return margin and PlantOutlook(margin, self.capacity, intensity, timeline)
