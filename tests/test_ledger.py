@@ -207,3 +207,29 @@ def test_an_instrument_that_is_not_equal_to_its_twin_is_refused():
 
     with pytest.raises(cs.StrategyError, match="frozen=True"):
         outcome(rising_market(), GivenFirm(), Scripted({"2027-01-04": {Voucher(): 1}}))
+
+
+@pytest.mark.parametrize(
+    ("typed", "meant"), [("futures", "future"), ("Spot", "spot"), ("calls", "option")]
+)
+def test_a_misspelt_kind_of_costs_is_refused_at_once(typed, meant):
+    with pytest.raises(cs.InputError, match=f"costs_by_kind.{typed} .* mean '{meant}'"):
+        cs.Asset(cs.GBM(80, 0.4), costs_by_kind={typed: cs.Costs(fee=1)})
+
+
+def test_a_users_kind_needs_its_class_by_the_time_of_the_tournament():
+    market = cs.Market(
+        {"eua": cs.Asset(cs.GBM(80, 0), costs_by_kind={"swaption": cs.Costs(fee=2)})}
+    )
+    with pytest.raises(cs.InputError, match=r"eua\.costs_by_kind\.swaption would cost nothing"):
+        outcome(market, GivenFirm(), Scripted())
+
+    @dataclass(frozen=True)
+    class Swaption(cs.Instrument):
+        kind = "swaption"
+
+        def price(self, market):
+            return 5.0
+
+    books = outcome(market, GivenFirm(), Scripted({"2027-01-04": {Swaption(): 10}}))
+    assert books.part_fees == -20

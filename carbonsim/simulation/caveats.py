@@ -5,6 +5,7 @@ from datetime import date
 
 from carbonsim.agents.emitter import Emitter
 from carbonsim.markets.bootstrap import Bootstrap
+from carbonsim.markets.clustered import ClusteredProcess
 from carbonsim.markets.market import Market
 from carbonsim.markets.processes import ARCH, JumpDiffusion, MeanReverting
 from carbonsim.markets.quotes import Quotes
@@ -48,7 +49,13 @@ def market_caveats(market: Market, timeline: Timeline) -> Iterator[str]:
                 f"Options on {name} are priced by Black's formula, which under its jumps or "
                 "volatile carry makes some strikes cheap and others dear."
             )
-        if isinstance(process, ARCH | Bootstrap) and not timeline.calendar.closed_on_weekends:
+        elif isinstance(process, ClusteredProcess):
+            yield (
+                f"Options on {name} are priced by Black's formula, which is about fair at the "
+                "money, but under its fat tails makes far strikes cheap unless a Smile raises them."
+            )
+        daily = isinstance(process, ARCH | Bootstrap | ClusteredProcess)
+        if daily and not timeline.calendar.closed_on_weekends:
             yield (
                 f"{name} moves once a trading day, so trading on weekends makes it more volatile "
                 "than its parameters, and the prices of its options, assume."

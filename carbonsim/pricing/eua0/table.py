@@ -18,6 +18,7 @@ _CUBIC_NODES_PER_DEVIATION = 16
 _QUINTIC_NODES_PER_DEVIATION = 5
 _DEGREE = 5
 _LOG_TAIL = 30.0
+_SLOPES = np.outer([-1, 1], np.geomspace(1e-3, 30, 40))
 _REACH = 9.0
 _MOST_CELLS = 4_000_000
 
@@ -73,9 +74,9 @@ def call_moments(change: Change, call: Call) -> Array:
 
 def _range(change: Change) -> tuple[float, float]:
     """Chernoff's bounds, beyond which lies a chance of exp(-30) at most."""
-    slopes = np.geomspace(1e-3, 30, 40) / max(change.deviation, change.finest)
+    slopes = _SLOPES / max(change.deviation, change.finest)
     with np.errstate(over="ignore"):
-        down, up = (np.min((change.log_mgf(s * slopes) + _LOG_TAIL) / slopes) for s in (-1, 1))
+        down, up = np.min((change.log_mgf(slopes) + _LOG_TAIL) / np.abs(slopes), axis=1)
     return -float(down), float(up)
 
 
