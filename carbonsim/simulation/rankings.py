@@ -8,11 +8,10 @@ import pandas as pd
 
 from carbonsim.report.ranking import Ranking
 from carbonsim.simulation.case import Case
-from carbonsim.simulation.statistics import Row, difference_rows, part_rows, summary_rows
+from carbonsim.simulation.statistics import Row, difference_rows, part_rows, rounding, summary_rows
 
 _DIFFERENCES = ["agent", "strategy", "versus", "measure", "difference", "low", "high", "distinct"]
 _RISK_AVERSIONS = [step / 20 for step in range(21)]
-_ROUNDING = 1e-10
 
 
 def differences_of(case: Case, confidence: float) -> pd.DataFrame:
@@ -58,7 +57,7 @@ def _rescored(case: Case, summary: pd.DataFrame, halfway: pd.DataFrame) -> Itera
     }
     for agent, rows in summary.groupby("agent", sort=False):
         names, means, cvars = (rows[column].to_numpy() for column in ("strategy", "mean", "cvar"))
-        rounding = _ROUNDING * max(np.abs(case.figures[agent, n]["result"]).mean() for n in names)
+        noise = max(rounding(case.figures[agent, name]) for name in names)
         for aversion in sorted({*_RISK_AVERSIONS, case.risk_aversion}):
             scores = (1 - aversion) * means - aversion * cvars
             order = np.argsort(-scores, kind="stable")
@@ -72,12 +71,12 @@ def _rescored(case: Case, summary: pd.DataFrame, halfway: pd.DataFrame) -> Itera
                     "agent": agent,
                     "risk_aversion": aversion,
                     "strategy": name,
-                    "rank": 1 + int(np.sum(scores > score + rounding)),
+                    "rank": 1 + int(np.sum(scores > score + noise)),
                     "score": score,
                     "behind_best": behind,
                     "low": behind - error,
                     "high": behind + error,
-                    "distinct": bool(behind - error > rounding),
+                    "distinct": bool(behind - error > noise),
                 }
 
 

@@ -54,8 +54,7 @@ def case_sections(cases: Sequence[Case], rankings: Sequence[Ranking]) -> list[Se
 
 def settings_of(case: Case) -> dict[str, Any]:
     """With the paths that were run, which a stopping rule makes fewer than those asked for."""
-    settings = getattr(case, "settings", {})
-    return settings and {**settings, "paths": case.paths}
+    return case.settings and {**case.settings, "paths": case.paths}
 
 
 def _meanings() -> dict[str, str]:

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property, partial
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -35,15 +36,19 @@ def model_risk(
     *,
     workers: int | None = None,
     progress: bool = True,
+    out: str | Path | None = None,
+    scheduler: Any = None,
 ) -> "ModelRisk":
     """Run the experiment under its own market and under each of `models`, on the same seed.
 
     A model is a process for the allowance, or a whole market; start prices, the rate and trading
-    terms stay the experiment's. By default they are matched to the experiment's own process. Each
-    strategy keeps its belief, which is the experiment's market unless it has another.
+    terms stay the experiment's. By default they are the file's [models], or else matched to the
+    experiment's own process. Each strategy keeps its belief, which is the experiment's market
+    unless it has another. The other options are those of `Tournament.run`.
     """
-    notes = experiment.notes if isinstance(experiment, Experiment) else ()
-    return ModelRisk(run_cases(model_risk_cases(experiment, models), workers, progress, notes))
+    cases = model_risk_cases(experiment, models)
+    play = experiment._play if isinstance(experiment, Experiment) else run_cases
+    return ModelRisk(play(cases, workers=workers, progress=progress, out=out, scheduler=scheduler))
 
 
 class ModelRisk(Reportable):
@@ -127,7 +132,8 @@ class ModelRisk(Reportable):
             swept = {name: value for name, value in case.parameters.items() if name != MODEL}
             groups[repr(swept)][case.parameters[MODEL]] = replace(case, parameters=swept)
         fields = []
-        for cases in groups.values():
+        # An unfinished run may lack some.
+        for cases in (each for each in groups.values() if OWN in each and len(each) > 1):
             # Bonferroni again, so that the worst over the models has an interval too.
             rank = partial(rankings_of, confidence=1 - (1 - confidence) / len(cases))
             by_model: dict[str, list[Ranking]] = {name: rank(case) for name, case in cases.items()}

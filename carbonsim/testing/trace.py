@@ -1,12 +1,15 @@
 """One desk's run, day by day, to compare with another."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 
 import numpy as np
 
 from carbonsim._arrays import Array
+from carbonsim._streams import Streams
+from carbonsim.simulation.entrant import Entrant
+from carbonsim.simulation.model import CarbonModel
 from carbonsim.simulation.tournament import Tournament
 from carbonsim.strategies.view import View
 
@@ -30,8 +33,14 @@ class Trace:
     parts: dict[str, Array]
 
 
-def trace_of(tournament: Tournament, paths: int) -> Trace:
-    model = tournament.model(paths)
+def entrants_of(tournament: Tournament) -> list[Entrant]:
+    return [prepare() for prepare in tournament._preparations()]
+
+
+def trace_of(tournament: Tournament, paths: int, entrants: Sequence[Entrant] = ()) -> Trace:
+    """Without `entrants`, the strategies are prepared afresh."""
+    entrants, streams = entrants or entrants_of(tournament), Streams(tournament.seed)
+    model = CarbonModel(tournament.market, tournament.timeline, entrants, paths, streams)
     firm = model.firms[FIRM]
     desk, days = firm.desks[DESK], []
     while model.running:

@@ -14,11 +14,13 @@ from carbonsim.agents.emitter import Emitter
 from carbonsim.errors import CarbonsimError, InputError, SimulationError
 from carbonsim.markets.market import Market
 from carbonsim.markets.processes import GBM
+from carbonsim.simulation.entrant import Entrant
 from carbonsim.simulation.tournament import Tournament
 from carbonsim.strategies.base import Strategy
 from carbonsim.studies.rival_models import believing
 from carbonsim.testing.forks import UNFORKED, forked_market
-from carbonsim.testing.trace import DESK, FIRM, Trace, first_difference, trace_of
+from carbonsim.testing.trace import DESK, FIRM, Trace, entrants_of, first_difference, trace_of
+from carbonsim.testing.worker import results_in_worker
 
 PATHS = 48
 MARKET = Market(
@@ -56,8 +58,7 @@ def small_tournament(
         market=market,
         agents={FIRM: agent},
         strategies={DESK: believing(strategy, market)},
-        paths=2 * PATHS,
-        block_size=PATHS,
+        paths=PATHS,
         **usual | dict(settings),
     )
 
@@ -89,15 +90,20 @@ class Trial:
             raise self.breach(contract, str(told)) from failure
 
     @cached_property
+    def entrants(self) -> list[Entrant]:
+        with self.blaming("right shapes", "before the first day"):
+            return entrants_of(self.tournament)
+
+    @cached_property
     def trace(self) -> Trace:
         with self.blaming("right shapes", f"on {PATHS} paths"):
-            return trace_of(self.tournament, PATHS)
+            return trace_of(self.tournament, PATHS, self.entrants)
 
     def check_shapes(self) -> None:
         """The engine checks each value as it books it."""
         self.trace  # noqa: B018
         with self.blaming("right shapes", "on one path"):
-            trace_of(self.tournament, 1)
+            trace_of(self.tournament, 1, self.entrants)
 
     def check_reproducible(self, **with_twin: Any) -> None:
         """`with_twin` changes the tournament so that the subject takes part twice."""
@@ -152,10 +158,9 @@ class Trial:
             )
 
     def check_worker(self) -> None:
-        with self.blaming("works in a worker", "on two worker processes"):
-            outcomes = self.tournament.run(workers=2, progress=False).outcomes()
-        there = {"the result": outcomes["result"].to_numpy()[:PATHS]}
-        if first_difference({"the result": self.trace.figures["result"]}, there):
+        with self.blaming("works in a worker", "in another process"):
+            there = results_in_worker(self.tournament, self.entrants, PATHS)
+        if first_difference({"result": self.trace.figures["result"]}, {"result": there}):
             raise self.breach(
                 "works in a worker",
                 "its results differ in a worker process. Keep all that it needs in its own "
