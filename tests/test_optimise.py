@@ -158,3 +158,12 @@ def test_an_answer_that_breaks_a_limit_is_refused():
     model.constraints[-1] = model.amounts["future"] == 2e4  # In place of the limits.
     with pytest.raises(cs.SolveError, match="breaks the limit 'need'"):
         model.solve(0.5)
+
+
+@SOLVERS
+@pytest.mark.parametrize("far", [1e13, 1e25])
+def test_a_bound_that_is_meant_as_none_does_not_blur_the_answer(solver, far):
+    base, choices, limits = cover_parts(1e4)
+    best = CuttingPlanes(Problem(base, choices, limits)).solve(0.5).score
+    problem = Problem(base, [*choices, Choice("waste", -1.0, upper=far)], limits)
+    assert solver(problem).solve(0.5).score == pytest.approx(best, abs=1)

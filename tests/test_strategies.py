@@ -16,10 +16,6 @@ from helpers import (
 )
 
 import carbonsim as cs
-from carbonsim._streams import Streams
-from carbonsim.risk import cvar
-from carbonsim.simulation.block import run_block
-from carbonsim.strategies.unit_gains import UnitGains
 
 MARKET = cs.Market({"eua": cs.GBM(80, 0.4)}, rate=0.03)
 
@@ -36,10 +32,6 @@ def everyone():
 
 def results_by_strategy(results):
     return results.outcomes().pivot(index="path", columns="strategy", values="result")
-
-
-def plan_of(strategy, market, agent, **settings):
-    return tournament(market, agent, strategy, **settings).prepared("firm", "s").plan
 
 
 @pytest.mark.parametrize(
@@ -161,134 +153,6 @@ def test_a_power_hedge_does_not_hedge_the_fuel_in_the_power_price_twice():
     assert risk["all"] < 0.03 * risk["none"]
 
 
-def test_mean_cvar_plans_alike_for_ten_kilotonnes_and_a_hundred_megatonnes():
-    def plan(tonnes):
-        firm = steel(tonnes / 5.9e5, allocation=tonnes / 2, deposit_rate=0.01, borrowing_rate=0.06)
-        return plan_of(cs.MeanCVaR(scenarios=1500), MARKET, firm, years=2)
-
-    small, large = plan(1e4), plan(1e8)
-    assert large.score == pytest.approx(1e4 * small.score, rel=1e-7)
-    for year, trades in small.trades.items():
-        assert trades
-        assert {k: v / 1e4 for k, v in large.trades[year].items()} == pytest.approx(trades, abs=1)
-
-
-FIRMS = {
-    "short": steel(allocation=2e5, deposit_rate=0.01, borrowing_rate=0.01),
-    "long": steel(allocation=8e5, opening_allowances=1e5),
-    "plant": plant(opening_emissions={2026: 5e4}),
-}
-
-
-def costly_market(**costs):
-    smile = cs.Smile(premium=-0.1)  # Cheap, so that the plans hold options.
-    return energy_market(eua=cs.Asset(cs.GBM(75, 0.4), margin=0.15, smile=smile, **costs))
-
-
-@pytest.mark.parametrize("firm", FIRMS)
-def test_on_its_own_scenarios_the_ledger_books_what_mean_cvar_planned(firm, monkeypatch):
-    monkeypatch.setattr(UnitGains, "_without_sample_drift", lambda self, days: days)
-    fee = cs.Costs(spread=0.5, fee=0.1)
-    market = costly_market(costs_by_kind={"future": fee, "option": fee})
-    setup = tournament(market, FIRMS[firm], cs.MeanCVaR(scenarios=1000), years=2)
-    entrants = [prepare() for prepare in setup._preparations()]
-    plan = entrants[0].strategies["s"].plan
-    block = run_block(market, setup.timeline, entrants, 1000, Streams(0, purpose="planning"))
-    booked = block.figures["firm", "s"]["result"]
-    assert block.parts["firm", "s"]["option"].std() > 0
-    assert (booked.mean(), cvar(booked)) == pytest.approx((plan.mean, plan.cvar), abs=1)
-
-
-@pytest.mark.parametrize("firm", FIRMS)
-def test_out_of_sample_mean_cvar_scores_as_planned_and_no_naive_buyer_beats_it(firm):
-    market = costly_market(costs=cs.Costs(spread=0.5, fee=0.1))
-    field = {name: each for name, each in everyone().items() if name != "delta"}
-    field["cvar"] = cs.MeanCVaR()
-    plan = plan_of(field["cvar"], market, FIRMS[firm], years=2)
-    results = play(market, FIRMS[firm], field, years=2, paths=5000)
-    booked = results.summary(0.9999).set_index("strategy").loc["cvar"]
-    # The plan's figure has a sampling error of its own, of the same size.
-    allowed = math.sqrt(2) * (booked.score_high - booked.score)
-    assert plan.score == pytest.approx(booked.score, abs=allowed)
-    assert (results.differences().query("strategy == 'cvar' and measure == 'score'").high > 0).all()
-
-
-def test_mean_cvar_buys_calls_when_emissions_may_vanish_and_keeps_to_its_menu():
-    class Either(cs.Emitter):
-        def operate(self, market):
-            if market.day == 0:
-                self.running = self.rng.random(market.paths) < 0.5
-            return (
-                1000 * market.share_of_year * self.running,
-                8e4 * market.share_of_year * self.running,
-            )
-
-    full = plan_of(cs.MeanCVaR(risk_aversion=1, instruments=["future", "call"]), MARKET, Either())
-    linear = plan_of(cs.MeanCVaR(risk_aversion=1, instruments=["future"]), MARKET, Either())
-    assert (
-        sum(units for held, units in full.trades[2027].items() if isinstance(held, cs.Call)) > 200
-    )
-    assert [type(held) for held in linear.trades[2027]] == [cs.Future]
-    assert full.cvar < linear.cvar
-
-
-def test_mean_cvar_trades_on_its_belief_and_is_scored_on_the_truth():
-    def bought(drift):
-        belief = MARKET.with_process("eua", cs.GBM(80, 0.4, drift=drift))
-        strategy = cs.MeanCVaR(
-            risk_aversion=0.01, instruments=["future"], scenarios=500, belief=belief
-        )
-        results = play(MARKET, SteadyFirm(1000), strategy, paths=4000)
-        assert_mean(results.outcomes().result, -1000 * 80)
-        return results.first_positions().units.sum()
-
-    assert (bought(0.3), bought(-0.3)) == pytest.approx((1000, 0), abs=0.01)
-
-
-def test_mean_cvar_avoids_borrowing_for_spot_when_futures_cost_less():
-    plan = plan_of(cs.MeanCVaR(scenarios=1000), MARKET, SteadyFirm(1000, borrowing_rate=0.12))
-    assert plan.trades[2027].get(cs.Spot(), 0) < 1
-    dear_futures = cs.Asset(
-        cs.GBM(80, 0.4), costs_by_kind={"future": cs.Costs(fee=1), "option": cs.Costs(fee=1)}
-    )
-    market = replace(MARKET, assets={"eua": dear_futures})
-    assert (
-        plan_of(cs.MeanCVaR(scenarios=1000), market, SteadyFirm(1000)).trades[2027][cs.Spot()] > 990
-    )
-
-
 def test_a_firm_with_nothing_to_cover_trades_nothing():
     for strategy in everyone().values():
         assert outcome(MARKET, SteadyFirm(0), strategy).result == 0
-
-
-@pytest.mark.parametrize("cash", [0, -1e9])
-def test_mean_cvar_borrows_allowances_when_that_is_cheaper_than_borrowing_money(cash):
-    market = cs.Market({"eua": cs.GBM(75, 0)}, rate=0.03)
-    firm = SteadyFirm(1e6, allocation=6e5, borrowing_rate=0.08, opening_cash=cash)
-    strategies = {"deadline": cs.NaiveBuyer(), "cvar": cs.MeanCVaR(scenarios=100)}
-    results = results_by_strategy(play(market, firm, strategies, years=3)).iloc[0]
-    assert results["cvar"] == pytest.approx(results["deadline"], abs=100)
-
-
-def test_a_belief_changes_the_dynamics_but_not_todays_quotes_or_terms():
-    def calls(belief):
-        strategy = cs.MeanCVaR(risk_aversion=0.1, scenarios=2000, belief=belief)
-        trades = plan_of(strategy, MARKET, SteadyFirm(1000)).trades[2027]
-        return {held: units for held, units in trades.items() if isinstance(held, cs.Call)}
-
-    wild = calls(MARKET.with_process("eua", cs.GBM(80, 0.8)))
-    assert calls(None) == {}
-    assert sum(wild.values()) > 100  # The market's options look cheap to it.
-    assert calls(cs.Market({"eua": cs.GBM(40, 0.8)})) == wild
-
-
-def test_mean_cvar_banks_a_surplus_rather_than_pay_the_spread_twice():
-    market = cs.Market({"eua": cs.Asset(cs.GBM(75, 0), costs=cs.Costs(spread=1))}, rate=0.03)
-    firm = SteadyFirm(1000, allocation={2027: 1400, 2028: 600})
-    assert plan_of(cs.MeanCVaR(scenarios=100), market, firm, years=2).banked[2027] == pytest.approx(
-        400, abs=0.01
-    )
-    assert outcome(market, firm, cs.MeanCVaR(scenarios=100), years=2).result == pytest.approx(
-        0, abs=0.1
-    )

@@ -4,11 +4,23 @@ import sys
 
 import typer
 
+from carbonsim.cli.backtest import backtest
+from carbonsim.cli.fit import fit
+from carbonsim.cli.init import init
+from carbonsim.cli.inspect import inspect
+from carbonsim.cli.report import report
+from carbonsim.cli.risk import risk
 from carbonsim.cli.run import run
 from carbonsim.errors import CarbonsimError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 app.command()(run)
+app.command()(backtest)
+app.command()(init)
+app.command()(inspect)
+app.command()(fit)
+app.command()(report)
+app.command()(risk)
 
 
 @app.callback()

@@ -1,4 +1,4 @@
-"""The default solver: Künzi-Bay and Mayer's (2006) cutting planes, with no variable per scenario."""
+"""The default solver: Künzi-Bay and Mayer's (2006) cutting planes."""
 
 import math
 from collections.abc import Iterable, Mapping
@@ -100,7 +100,7 @@ class CuttingPlanes:
                 risks, slopes = self._last[1], None
             else:
                 risks, slopes = self._planes(point)
-            if weights @ (risks - believed) <= self._tolerance * max(1.0, weights @ risks):
+            if weights @ (risks - believed) <= self._tolerance * max(1.0, float(weights @ risks)):
                 self._last = point, risks
                 return point
             self._master.drop_idle_cuts()
@@ -112,7 +112,7 @@ class CuttingPlanes:
                 tried.append((between, (planes := self._planes(between))[0]))
                 self._cut(between, *planes, found)
             for candidate, its_risks in tried:
-                if (score := self._mean @ candidate - weights @ its_risks) > best_score:
+                if (score := float(self._mean @ candidate - weights @ its_risks)) > best_score:
                     best, best_score = candidate, score
         raise SolveError(f"the mean-CVaR solver did not converge in {_MOST_STEPS:,} steps")
 

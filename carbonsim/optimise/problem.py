@@ -13,6 +13,8 @@ from carbonsim.errors import InputError, SolveError
 from carbonsim.risk.measures import cvar
 
 _AGREEMENT = 1e-5
+# A bound this far out stands for none, and must not set the problem's scale.
+_NO_BOUND = 1e15
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,6 +78,7 @@ class Problem:
         self.base, self.deficit_cost = _scenario_values("base", base, len(base)), deficit_cost
         self.lower = np.array([choice.lower for choice in choices], dtype=float)
         self.upper = np.array([choice.upper for choice in choices], dtype=float)
+        self.lower[self.lower <= -_NO_BOUND], self.upper[self.upper >= _NO_BOUND] = -np.inf, np.inf
         # A choice held at zero has no natural unit, and a made-up one could swamp a limit's row.
         barred = (self.lower == 0) & (self.upper == 0)
         self._split_gains(choices, barred)
@@ -95,7 +98,7 @@ class Problem:
         """Means apart from deviations, so that a profit far above the risk costs no precision."""
         self.mean_gains, self._spreads = np.zeros((2, len(choices)))
         varying = {}
-        for column in np.flatnonzero(barred == 0):
+        for column in np.flatnonzero(barred == 0).tolist():
             name, gain = choices[column].name, choices[column].gain
             values = _scenario_values(name, gain, len(self.base) if np.ndim(gain) else 1)
             self.mean_gains[column] = values.mean()
@@ -149,8 +152,10 @@ class Problem:
         Both grow with the size of the firm, so 10 kt and 100 Mt give a solver the same numbers.
         """
         reach, typical_gain = self._reach, np.hypot(self.mean_gains, self._spreads)
-        rounding = 1e-8 * max(float(np.abs(self.base).max()), float((reach * typical_gain).max()))
-        sizes = (self.base.std(), (reach * self._spreads).max(), (reach * typical_gain).max())
+        stakes = reach * typical_gain
+        usual_stake = np.quantile(stakes[stakes > 0], 0.5, method="lower") if stakes.any() else 0.0
+        rounding = 1e-8 * max(float(np.abs(self.base).max()), float(usual_stake))
+        sizes = (self.base.std(), (reach * self._spreads).max(), stakes.max())
         money = next((float(size) for size in sizes if size > rounding), rounding or 1.0)
         worth_that_money = money / np.where(typical_gain > 0, typical_gain, 1.0)
         capped = np.where(typical_gain > 0, np.minimum(reach, worth_that_money), reach)
@@ -166,7 +171,7 @@ class Problem:
 
 def _largest_finite(first: Array, second: Array) -> Array:
     sizes = np.abs([first, second])
-    return np.where(np.isfinite(sizes), sizes, 0.0).max(axis=0)
+    return np.where(sizes < _NO_BOUND, sizes, 0.0).max(axis=0)
 
 
 def _scenario_values(name: str, values: PerPath, scenarios: int) -> Array:
