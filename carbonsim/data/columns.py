@@ -84,12 +84,18 @@ class Table:
     def find(self, position: int, cell: Cell) -> str:
         return self.place(self.column(position).index(cell))
 
-    def numbers(self, position: int, mark: str | None) -> list[float]:
-        """NaN where a cell is blank. `mark` is the decimal mark, if the user has named it."""
+    def numbers(self, position: int, mark: str | None, needed: Sequence[bool]) -> list[float]:
+        """NaN where a cell is blank. `mark` is the decimal mark, if the user has named it.
+
+        All rows bear on the mark, but a bad cell only matters in those that are `needed`.
+        """
         cells = self.column(position)
         filled = [cell for cell in dict.fromkeys(cells) if not is_missing(cell)]
         readings = {each: [number(cell, each) for cell in filled] for each in mark or ".,"}
         fitting = [each for each, values in readings.items() if None not in values]
+        if not fitting and not all(needed):
+            some_values = iter(self.keeping(needed).numbers(position, mark, ()))
+            return [next(some_values) if need else float("nan") for need in needed]
         if not fitting:
             bad = filled[min(readings.values(), key=lambda values: values.count(None)).index(None)]
             like = f"with the decimal mark {mark!r}" if mark else "like the others"
@@ -99,8 +105,8 @@ class Table:
             )
         if readings[fitting[0]] != readings[fitting[-1]]:
             fitting = [self._mark_by_context(position, filled)]
-        values = dict(zip(filled, readings[fitting[0]], strict=True))
-        return [float("nan") if (value := values.get(c)) is None else value for c in cells]
+        found = dict(zip(filled, readings[fitting[0]], strict=True))
+        return [float("nan") if (value := found.get(c)) is None else value for c in cells]
 
     def _mark_by_context(self, position: int, cells: list[Cell]) -> str:
         example = next(cell for cell in cells if number(cell, ".") != number(cell, ","))

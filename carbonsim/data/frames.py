@@ -13,9 +13,10 @@ def frame_grid(source: pd.DataFrame | pd.Series) -> Grid:
         source = source.to_frame("price" if source.name is None else source.name)
     check_cells(source.size)
     index, depth = source.index, source.columns.nlevels
-    counts_rows = index.names == [None] and index.dtype.kind in "iu" and not index.max() > 10**7
+    counts_rows = index.names == [None] and index.dtype.kind in "iu"
+    counts_rows &= source.shape[1] > 1 or isinstance(index, pd.RangeIndex)
     levels = [] if counts_rows else [index.get_level_values(n) for n in range(index.nlevels)]
-    names = [level.name or ("date" if level.dtype.kind == "M" else "index") for level in levels]
+    names = [level.name or ("date" if level.dtype.kind in "Miu" else "index") for level in levels]
     columns = [*levels, *(source.iloc[:, n] for n in range(source.shape[1]))]
     grid = grid_of(zip(*map(_values, columns), strict=True))
     above: list[Row] = [

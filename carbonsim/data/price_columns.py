@@ -66,7 +66,7 @@ def _role(table: Table, position: int) -> _Role:
     header = table.headers[position]
     name = header.name
     timing = frozenset().union(*(each.within(name) for each in _TIME_WORDS))
-    if timing and timing >= words_of(name) - {"utc", "of", "ending", "ms"}:
+    if timing and timing >= words_of(name) - {"utc", "of", "ending", "ms", "0"}:
         return _Role.NO_PRICE
     head = [as_text(row[position]) for row in table.rows[:50] if position < len(row)]
     counts = not header.parts and head in ([str(n + k) for n in range(len(head))] for k in (0, 1))

@@ -82,11 +82,13 @@ def read_prices(
         # Before any row is dropped, so that all of them bear on the date order and the marks.
         times = read_dates(table, dates, date_order, timezone)
         _check_dated(table, times, dates, chosen)
-        values = np.array([table.numbers(at, mark) for at in chosen]).T
         name = " to ".join(dict.fromkeys(table.headers[chosen[n]].label for n in (0, -1)))
+        asked = _within(table, times, np.array(kept), first, last)
+        values = np.array([table.numbers(at, mark, asked.tolist()) for at in chosen]).T
 
-        priced = np.array(kept) & ~np.isnan(values).all(axis=1)
-        asked = _within(table, times, priced, first, last, name) & np.array(kept)
+        priced = ~np.isnan(values).all(axis=1)
+        if not (asked & priced).any():
+            raise InputError(f"{name!r} holds no prices{' in these rows' * (not asked.all())}")
         if blanks := np.flatnonzero(asked & ~priced).tolist():
             table.notes.append(
                 f"Rows with no price were skipped: {len(blanks):,} ({table.places(blanks)})."
@@ -112,16 +114,15 @@ def _check_dated(table: Table, times: pd.DatetimeIndex, dates: int, chosen: Sequ
 
 
 def _within(
-    table: Table, times: pd.DatetimeIndex, priced: np.ndarray, first: date, last: date, name: str
+    table: Table, times: pd.DatetimeIndex, kept: np.ndarray, first: date, last: date
 ) -> np.ndarray:
-    if not priced.any():
-        raise InputError(f"{name!r} holds no prices")
     days = times.to_numpy().astype("datetime64[D]")
-    inside = (days >= np.datetime64(first)) & (days <= np.datetime64(last))
-    if not (inside & priced).any():
-        held = f"{days[priced].min()} to {days[priced].max()}"
-        raise InputError(f"no prices between start and end; {name!r} runs from {held}")
-    if outside := np.count_nonzero(priced & ~inside):
+    dated = kept & times.notna()
+    inside = dated & (days >= np.datetime64(first)) & (days <= np.datetime64(last))
+    if dated.any() and not inside.any():
+        held = f"{days[dated].min()} to {days[dated].max()}"
+        raise InputError(f"no prices between start and end; the dates run from {held}")
+    if outside := np.count_nonzero(dated & ~inside):
         table.notes.append(f"Rows before the start or after the end were left out: {outside:,}.")
     return inside
 

@@ -100,7 +100,7 @@ def jumps(prices: pd.Series) -> list[Jump]:
 
 def _stale_runs(prices: pd.Series) -> list[str]:
     """Weekends do not count, as some vendors fill them."""
-    prices = prices[prices.index.dayofweek < 5]
+    prices = prices[prices.index.day_of_week < 5]
     starts = np.flatnonzero(prices.diff().ne(0))
     lengths = np.diff(starts, append=len(prices))
     return [

@@ -35,13 +35,15 @@ def read_table(
     mark = check_options(date_order, decimal)
     with naming(source):
         table = open_table(source, sheet, sought_words(where), dated=False)
+        if not table.rows:
+            raise InputError("it has a header and no rows")
         kept = rows_where(table, where)[0]
         columns = {}
         for at, header in enumerate(table.headers):
             if header.parts or table.kinds[at] != "empty":
                 name = header.label if header.label not in columns else f"{header.label} {at + 1}"
-                columns[name] = _typed(table, at, date_order, mark)
-    frame = pd.DataFrame(columns)[pd.Series(kept, dtype=bool)].reset_index(drop=True)
+                columns[name] = _typed(table, at, date_order, mark, kept)
+    frame = pd.DataFrame(columns).reset_index(drop=True)
     frame.attrs["notes"] = tuple(dict.fromkeys(table.notes))
     return frame
 
@@ -121,16 +123,18 @@ def _texts(given: object) -> list[str]:
     return [as_text(as_cell(value)) for value in values]
 
 
-def _typed(table: Table, position: int, date_order: str | None, mark: str | None) -> pd.Series:
+def _typed(
+    table: Table, position: int, date_order: str | None, mark: str | None, kept: list[bool]
+) -> pd.Series:
     cells, kind = table.column(position), table.kinds[position]
     if kind == "text":
-        return pd.Series([None if cell == "" else as_text(cell) for cell in cells])
+        return pd.Series([None if cell == "" else as_text(cell) for cell in cells])[kept]
     if kind == "date":
         dates = read_dates(table, position, date_order)
-        for cell, unread in zip(cells, dates.isna(), strict=True):
+        for cell, unread in zip(cells, dates.isna() & kept, strict=True):
             if unread and not is_missing(cell):
                 raise InputError(f"{table.find(position, cell)}: {quoted(cell)} is not a date")
-        return pd.Series(dates)
-    numbers = pd.Series(table.numbers(position, mark), dtype=float)
+        return pd.Series(dates)[kept]
+    numbers = pd.Series(table.numbers(position, mark, kept), dtype=float)[kept]
     whole = (numbers % 1 == 0).all() and (numbers.abs() < 2**53).all()
     return numbers.astype("int64") if whole else numbers

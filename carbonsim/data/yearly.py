@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -16,11 +17,14 @@ def read_yearly(
     source: str | Path | pd.DataFrame,
     headers: Sequence[str],
     year_column: str,
-    where: Mapping[str, object] | None,
-) -> tuple[dict[str, dict[int, float]], str]:
+    *,
+    where: Mapping[str, Any] | None,
+    decimal: str | None,
+    sheet: str | None,
+) -> tuple[dict[str, dict[int, float]], list[str]]:
     """{header: {year: the sum of its rows}}, and in words what was read."""
     name = "the table" if isinstance(source, pd.DataFrame) else str(source)
-    table = read_table(source, where=where)
+    table = read_table(source, where=where, decimal=decimal, sheet=sheet)
     try:
         if table.empty:
             raise InputError("no row is left by where" if where else "it has no rows")
@@ -43,7 +47,8 @@ def read_yearly(
         raise InputError(f"table {name}: {problem}") from None
     counts = f"{rows.max()}" if rows.nunique() == 1 else f"from {rows.min()} to {rows.max()}"
     added = f", adding up {counts} rows a year" if rows.max() > 1 else ""
-    return columns, f"{' and '.join(map(repr, headers))} of {name}{added}"
+    read = f"Read {' and '.join(map(repr, headers))} of {name}{added}."
+    return columns, [read, *table.attrs.get("notes", ())]
 
 
 def _numbers(cells: pd.Series) -> pd.Series:

@@ -12,48 +12,74 @@ import pandas as pd
 from carbonsim._arrays import Array
 from carbonsim.errors import InputError, SolveError
 from carbonsim.markets.calendar import DAYS_A_YEAR
-from carbonsim.markets.calibration.estimation import maximise
+from carbonsim.markets.calibration.estimation import Maximum, maximise
 from carbonsim.markets.carry import Carry
 from carbonsim.markets.fit import Fit
 
-# The mean in per cent, then the logs of volatility, reversion and the noise in a log price.
-_BOUNDS = [(-90.0, 90.0), *np.log([(1e-5, 0.999), (0.02, 50.0), (1e-6, 0.5)]).tolist()]
-_PASSES = 3
+# The mean in per cent, then the logs of volatility, reversion, the noise in a future's log price,
+# and the noise in the base price over that, which only several contracts a day can show.
+_LOG_BOUNDS = [(1e-5, 0.999), (0.02, 50.0), (1e-6, 0.5), (0.1, 100.0)]
+_BOUNDS = [(-90.0, 90.0), *np.log(_LOG_BOUNDS).tolist()]
 _NAMES = ("mean", "volatility", "reversion")
+_PASSES = 2
+_CLEAR_GAIN = 4.0
+"""In log-likelihood, by which a moving carry must beat a steady one."""
+_NOISY = 0.005
 
 
 def fit_gaussian(gaps: pd.DataFrame) -> Fit[Carry]:
     curve = _Filter(gaps)
+    size = 5 if gaps["day"].duplicated().mean() > 0.2 else 4
     mean, spread = float(gaps["carry"].median()), max(float(gaps["carry"].std()), 1e-4)
-    starts = ([100 * mean, math.log(spread), math.log(speed), -6.0] for speed in (0.5, 5.0))
+    starts = ([100 * mean, math.log(spread), math.log(speed), -6.0, 0.0] for speed in (0.5, 5.0))
     found = max(
-        (maximise(lambda point: curve.run(point)[0], start, _BOUNDS) for start in starts),
+        (maximise(curve.terms, start[:size], _BOUNDS[:size]) for start in starts),
         key=lambda each: each.likelihood,
     )
+    steady = _steady(curve, found)
+    if found.likelihood < steady.likelihood + _CLEAR_GAIN or spread == 1e-4:
+        values, errors = steady.estimates(lambda point: {"mean": point[0] / 100})
+        return Fit(Carry(**values), errors, ("The carry does not move beyond the quotes' noise.",))
     for _ in range(_PASSES):
         curve.convex_by = math.exp(found.point[1])
-        found = maximise(found.terms, found.point.tolist(), _BOUNDS)
-    if found.bound[0] or (found.bound[1] and found.point[1] > -1):
+        found = maximise(curve.terms, found.point.tolist(), _BOUNDS[:size])
+    if found.bound[0] or found.bound[1]:
         raise SolveError("no carry of a plausible size explains these prices: check the expiry")
-    if found.bound[1]:
-        steady = {"mean": float(gaps["gap"].sum() / (gaps["far"] - gaps["near"]).sum())}
-        return Fit(Carry(**steady), {}, ("The carry does not move beyond the quotes' noise.",))
     values, errors = found.estimates(_named)
-    notes = [
-        f"Quotes stray from the fitted curve by {math.exp(found.point[3]):.2%} of the price. "
-        "start is the carry of the last day. Without mean, it reverts to the market's rate."
-    ]
-    if found.bound[2]:
-        slow = found.point[2] < 0
-        notes.append(
-            "The carry does not revert in these quotes, so mean only tilts the curve: leave it out."
-            if slow
-            else "The carry reverts within days, which may be noise in the quotes."
-        )
     try:
-        return Fit(Carry(start=curve.run(found.point)[1], **values), errors, tuple(notes))
+        carry = Carry(start=curve.run(found.point)[1], **values)
     except InputError as problem:
         raise SolveError(f"the fitted carry is not plausible: {problem}") from None
+    return Fit(carry, errors, _notes(found))
+
+
+def _steady(curve: "_Filter", found: Maximum) -> Maximum:
+    still = [math.log(1e-9), 0.0]
+    return maximise(
+        lambda point: curve.terms(np.insert(point, 1, still)),
+        np.delete(found.point, [1, 2]).tolist(),
+        [_BOUNDS[0], *_BOUNDS[3 : len(found.point)]],
+    )
+
+
+def _notes(found: Maximum) -> tuple[str, ...]:
+    noise = math.exp(found.point[3]) * math.hypot(1, *np.exp(found.point[4:]))
+    notes = [
+        f"Quotes stray from the fitted curve by {noise:.2%} of the price.",
+        "start is the carry of the last day. Without mean, the carry reverts to the market's rate.",
+    ]
+    if noise > _NOISY:
+        notes.append(
+            "That is much for one curve: the prices may be of different times of day. Noise that "
+            "lasts for days passes for a moving carry, so volatility and reversion may be too high."
+        )
+    if found.bound[2]:
+        notes.append(
+            "The carry does not revert in these quotes, so mean only tilts the curve: leave it out."
+            if found.point[2] < 0
+            else "The carry reverts within days, which may be noise in the quotes."
+        )
+    return tuple(notes)
 
 
 def _named(point: Array) -> dict[str, float]:
@@ -70,6 +96,9 @@ class _Filter:
         # explain the curve's shape, and no longer measure how the carry moves.
         self.convex_by = 0.0
 
+    def terms(self, point: Array) -> Array:
+        return self.run(point)[0]
+
     def run(self, point: Array) -> tuple[Array, float]:
         """Each day's log-likelihood, and the carry of the last day."""
         mean, volatility, reversion = _named(point).values()
@@ -78,7 +107,12 @@ class _Filter:
         duration = -np.expm1(-reversion * self._ends) / reversion
         convexity = (self._ends - duration) / 2 - reversion * duration**2 / 4
         near, far = mean * self._ends + (self.convex_by / reversion) ** 2 * convexity
-        slope, excess = duration[1] - duration[0], self._gaps - (far - near)
+        # The base price's noise is in all of a day's gaps, so their mean counts for less.
+        common = 1 + self._counts * np.exp(2 * point[4:]).sum()
+        slope, excess = (
+            each - ((1 - common**-0.5) * np.bincount(self._day, each) / self._counts)[self._day]
+            for each in (duration[1] - duration[0], self._gaps - (far - near))
+        )
 
         # A day's quotes say as much of the carry as one reading with their joint precision.
         weight = np.maximum(np.bincount(self._day, slope**2), 1e-200)
@@ -87,13 +121,13 @@ class _Filter:
         memories = np.exp(-reversion * self._years)
         shocks = volatility**2 / (2 * reversion) * (1 - memories**2)
         state = doubt = 0.0
-        forecasts = []
+        misses, variances = [], []
         steps = (each.tolist() for each in (readings, noise / weight, memories, shocks))
         for reading, blur, memory, shock in zip(*steps, strict=True):
             state, doubt = memory * state, memory * memory * doubt + shock
-            miss, variance = reading - state, doubt + blur
-            forecasts.append((miss, variance))
+            misses.append(miss := reading - state)
+            variances.append(variance := doubt + blur)
             state, doubt = state + doubt / variance * miss, doubt * blur / variance
-        misses, variances = np.array(forecasts).T
+        along = np.log(variances * weight * common) + np.square(misses) / variances
         across = (self._counts - 1) * math.log(noise) + misfit / noise
-        return -(np.log(variances * weight) + misses**2 / variances + across) / 2, mean + state
+        return -(along + across) / 2, mean + state

@@ -93,7 +93,7 @@ def checked_prices(history: PriceHistory) -> pd.Series:
 def trading_days(prices: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
     """Without the closed days that repeat a price; of a seven-day market, without any."""
     closed = _closed(prices)
-    if (prices.index.dayofweek >= 5).mean() > _SEVEN_DAY_SHARE:
+    if (prices.index.day_of_week >= 5).mean() > _SEVEN_DAY_SHARE:
         why = "Weekends and holidays, on which the simulated market is closed,"
     else:
         closed &= prices.diff().eq(0).any(axis=1).to_numpy()
