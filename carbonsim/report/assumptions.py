@@ -19,10 +19,21 @@ _UNITS = (
     "The names are those of an experiment file. Money is in EUR and amounts are in tonnes or MWh. "
     "Rates and volatilities are fractions a year: 0.35 is 35%."
 )
+_BY_YEAR = (
+    "A value listed by year holds until the next year listed. A penalty listed so also grows by "
+    "penalty_inflation, from 2013 on."
+)
+_MEANINGS = {
+    "NaiveBuyer deadline": "Buys what it owes at each deadline, and nothing before.",
+    "NaiveBuyer emitted": "Buys allowances as it emits, once the free ones are used up.",
+    "NaiveBuyer start": "Buys all it expects to need at the start, and any rest at the deadline.",
+    "DeltaHedger": "Holds futures that offset the firm's exposure to prices.",
+    "MeanCVaR": "Plans the mix of purchases that scores best on simulated scenarios.",
+    "NestedCVaR": "Plans in stages, weighing the mean against the tail at each.",
+}
 
 
-def assumption_sections(cases: Sequence[Settings], meanings: Mapping[str, str]) -> list[Section]:
-    """`meanings` says what the built-in strategies do, by the name of their class."""
+def assumption_sections(cases: Sequence[Settings]) -> list[Section]:
     if not all(cases):
         return []
     settings = _merged([_with_beliefs_in_brief(case) for case in cases])
@@ -33,7 +44,7 @@ def assumption_sections(cases: Sequence[Settings], meanings: Mapping[str, str]) 
     terms = {name: rest for name, (_, rest) in assets.items()}
     sections = [
         Section("The run", _UNITS, _listing(_rows(run))),
-        Section("Strategies", table=_strategy_table(strategies, meanings)),
+        Section("Strategies", table=_strategy_table(strategies)),
         *(
             Section(f"Firm: {name}", table=_listing(_rows(agent)))
             for name, agent in settings["agents"].items()
@@ -42,7 +53,7 @@ def assumption_sections(cases: Sequence[Settings], meanings: Mapping[str, str]) 
             "Price models", table=_listing([*_rows(prices), *_rows(_split(market, ["assets"])[1])])
         ),
         Section("Carry, smiles, trading costs and margin", "", _listing(_rows(terms)), folded=True),
-        Section("ETS rules and calendar", "", _listing(_by_key(law)), folded=True),
+        Section("ETS rules and calendar", _BY_YEAR, _listing(_by_key(law)), folded=True),
     ]
     return [replace(section, detail=True, chapter="Assumptions") for section in sections]
 
@@ -68,13 +79,16 @@ def flat_settings(settings: Settings, prefix: str = "") -> Iterator[tuple[str, A
             yield f"{prefix}{key}", _text(value) if isinstance(value, list) else value
 
 
-def _strategy_table(strategies: Settings, meanings: Mapping[str, str]) -> pd.DataFrame:
-    rows = []
-    for name, settings in strategies.items():
-        known = isinstance(settings, Mapping) and "_code" not in settings
-        meaning = meanings.get(settings.get("type"), "") if known else ""
-        rows.append((name, meaning, _text(settings)))
-    return pd.DataFrame(rows, columns=["Strategy", "What it does", "Settings"])
+def _strategy_table(strategies: Settings) -> pd.DataFrame:
+    rows = [(name, f"{_meaning(each)} {_text(each)}".strip()) for name, each in strategies.items()]
+    return pd.DataFrame(rows, columns=["Strategy", "What it does, and its settings"])
+
+
+def _meaning(strategy: Settings | str) -> str:
+    if isinstance(strategy, str) or "_code" in strategy:
+        return ""
+    kind = strategy.get("type")
+    return _MEANINGS.get(f"{kind} {strategy.get('when')}", _MEANINGS.get(str(kind), ""))
 
 
 def _with_beliefs_in_brief(settings: Settings) -> Settings:
@@ -135,8 +149,8 @@ def _rows(table: Settings, prefix: str = "") -> Iterator[tuple[str, str]]:
 
 
 def _by_key(tables: Settings) -> Iterator[tuple[str, str]]:
-    for name, table in tables.items():
-        yield from _rows(_split(table, ())[1], f"{name}.")
+    for table in tables.values():
+        yield from _rows(_split(table, ())[1])
 
 
 def _listing(rows: Iterable[tuple[str, str]]) -> pd.DataFrame:

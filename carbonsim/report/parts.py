@@ -63,9 +63,10 @@ def draw_parts(ranking: Ranking, ax: "Axes") -> None:
         values = means[name] / size
         rows = 0.86 * ((count - 1) / 2 - place) / count - np.arange(len(means))
         bars = ax.barh(rows, values, 0.86 / count, color=ranking.colour(name))
-        # Fees beside the allowances themselves are too small to see, so each bar has its figure.
-        labels = [number(value) if abs(value) >= 0.005 else "" for value in values]
-        ax.bar_label(bars, labels, padding=3, fontsize="small")
+        # Beside the allowances themselves fees are too small to see, so each bar gets a mark too.
+        shown = values.abs() >= 0.005
+        ax.bar_label(bars, values.map(number).where(shown, ""), padding=5, fontsize="small")
+        ax.plot(values[shown], rows[shown], "s", color=ranking.colour(name), markersize=4)
         key[name] = bars[0]
     ax.axvline(0, color=GUIDE, linewidth=1)
     shade_rows(ax, len(means))

@@ -17,7 +17,7 @@ def regret_finding(regrets: Regrets) -> str:
     safest, second, *_ = regrets.worst
     if tied := regrets.tied_with(safest):
         verdict = (
-            f"no strategy is clearly the safest across the {models}. The least worst regret "
+            f"no strategy is clearly the safest across the {models}. The smallest worst regret "
             f"is that of {safest}, but it cannot be told apart from {listed(tied, 'or')}"
         )
     else:

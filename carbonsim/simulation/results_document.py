@@ -14,8 +14,6 @@ from carbonsim.report.document import Document, Section
 from carbonsim.report.ranking import Ranking, case_name, of_agent
 from carbonsim.report.ranking_sections import sections_of
 from carbonsim.simulation.case import Case
-from carbonsim.simulation.user_classes import built_in_names
-from carbonsim.strategies.base import Strategy
 
 # A sweep with more rankings than this gets only tables for each: its charts would bury the finding.
 _MOST_CHARTED = 6
@@ -49,18 +47,12 @@ def case_sections(cases: Sequence[Case], rankings: Sequence[Ranking]) -> list[Se
         sections += sections_of(ranking, explained=explained, charts=charts)
     for case in cases if charts else ():
         sections += _prices(case, named=len(cases) > 1)
-    return sections + assumption_sections([*map(settings_of, cases)], _meanings())
+    return sections + assumption_sections([*map(settings_of, cases)])
 
 
 def settings_of(case: Case) -> dict[str, Any]:
     """With the paths that were run, which a stopping rule makes fewer than those asked for."""
     return case.settings and {**case.settings, "paths": case.paths}
-
-
-def _meanings() -> dict[str, str]:
-    """What each built-in strategy does: the first line of its docstring."""
-    built_in = built_in_names(Strategy)
-    return {name: (each.__doc__ or "").partition("\n")[0] for name, each in built_in.items()}
 
 
 def subtitle_of(cases: Sequence[Case], rankings: Sequence[Ranking]) -> str:
