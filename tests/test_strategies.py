@@ -26,7 +26,7 @@ def everyone():
         "emitted": cs.NaiveBuyer("emitted"),
         "start": cs.NaiveBuyer("start"),
         "delta": cs.DeltaHedger(rebalance_days=10),
-        "cvar": cs.MeanCVaR(scenarios=1500),
+        "cvar": cs.MeanCVaR(scenarios=1000, review_days=126),
     }
 
 

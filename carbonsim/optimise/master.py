@@ -5,7 +5,7 @@ import numpy as np
 from carbonsim._arrays import Array
 from carbonsim.errors import SolveError
 
-_PRECISION = 1e-10
+_PRECISIONS = (1e-10, 1e-9, 1e-7)
 _MOST_CUTS = 250
 
 
@@ -19,8 +19,7 @@ class Master:
         self._highs = highs = highspy.Highs()
         highs.setOptionValue("output_flag", False)
         highs.setOptionValue("presolve", "off")
-        highs.setOptionValue("primal_feasibility_tolerance", _PRECISION)
-        highs.setOptionValue("dual_feasibility_tolerance", _PRECISION)
+        self._set_precision(_PRECISIONS[0])
         highs.setOptionValue("small_matrix_value", 1e-12)
         highs.changeObjectiveSense(highspy.ObjSense.kMaximize)
         size = rows.shape[1]
@@ -43,11 +42,16 @@ class Master:
         """The best point, or None if there is no point at all."""
         highs = self._highs
         highs.run()
-        if highs.getModelStatus() != self._status.kOptimal:
-            # A warm start can stall on near-parallel cuts, where a cold one does not.
+        status = highs.getModelStatus()
+        # Near-parallel cuts can stall a warm start, and now and then a cold one this precise.
+        for precision in _PRECISIONS if status != self._status.kOptimal else ():
+            self._set_precision(precision)
             highs.clearSolver()
             highs.run()
-        status = highs.getModelStatus()
+            status = highs.getModelStatus()
+            self._set_precision(_PRECISIONS[0])
+            if status == self._status.kOptimal:
+                break
         if status == self._status.kInfeasible:
             return None
         if status != self._status.kOptimal:
@@ -66,6 +70,10 @@ class Master:
         idle = idle[(idle >= self._fixed_rows) & (idle < highs.getNumRow() - _MOST_CUTS // 2)]
         highs.deleteRows(idle.size, idle.astype(np.int32))
         self._most_cuts += 2  # So that forgetting cannot go on for ever.
+
+    def _set_precision(self, precision: float) -> None:
+        self._highs.setOptionValue("primal_feasibility_tolerance", precision)
+        self._highs.setOptionValue("dual_feasibility_tolerance", precision)
 
     def _add(self, row: Array, at_least: float, at_most: float) -> None:
         used = np.flatnonzero(row).astype(np.int32)

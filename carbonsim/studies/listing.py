@@ -1,0 +1,62 @@
+"""An instrument as a broker quotes it."""
+
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
+from datetime import date
+
+from carbonsim._checks import check_number
+from carbonsim.errors import InputError
+from carbonsim.instruments.base import Instrument, has_expired, mid_price
+from carbonsim.markets.quotes import Quotes
+from carbonsim.strategies.cover.gains import Deal
+from carbonsim.strategies.cover.record import dealing_cost
+
+
+@dataclass(frozen=True)
+class Listing:
+    """Give `bid` and `ask` with fees included, or one `price` for both.
+
+    With neither, it trades at the market model's price and costs.
+    """
+
+    instrument: Instrument
+    _: KW_ONLY
+    bid: float | None = None
+    ask: float | None = None
+    price: float | None = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.instrument, Instrument):
+            raise InputError(f"instrument must be one such as Future, not {self.instrument!r}")
+        for name in ("bid", "ask", "price"):
+            if getattr(self, name) is not None:
+                check_number(name, getattr(self, name), at_least=0)
+        if (self.bid is None) != (self.ask is None) or None not in (self.bid, self.price):
+            raise InputError(f"bid and ask of {self.instrument} go together, and in place of price")
+        if self.bid is not None and self.ask is not None and self.bid > self.ask:
+            raise InputError(
+                f"bid {self.bid:g} of {self.instrument} is above its ask, {self.ask:g}"
+            )
+
+    @property
+    def quoted(self) -> Deal | None:
+        if self.bid is not None and self.ask is not None:
+            return Deal((self.bid + self.ask) / 2, (self.ask - self.bid) / 2)
+        return None if self.price is None else Deal(self.price, 0.0)
+
+    def deal(self, opening: Quotes) -> Deal:
+        return self.quoted or Deal(
+            float(mid_price(self.instrument, opening)[0]),
+            float(dealing_cost(self.instrument, opening)[0]),
+        )
+
+
+def check_listings(name: str, listings: Sequence[Listing], today: date) -> None:
+    if not isinstance(listings, Sequence) or not all(isinstance(e, Listing) for e in listings):
+        raise InputError(f"{name} must be a list of Listing objects")
+    instruments = [listing.instrument for listing in listings]
+    for instrument in instruments:
+        if instruments.count(instrument) > 1:
+            raise InputError(f"{name} has {instrument} twice")
+        if has_expired(instrument, today):
+            raise InputError(f"{name} has {instrument}, which has expired by {today}")

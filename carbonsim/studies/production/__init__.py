@@ -1,0 +1,1 @@
+"""Production and cover chosen together, in one period (Šmíd, Zapletal and Hančlová, 2017)."""

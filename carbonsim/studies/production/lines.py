@@ -1,0 +1,53 @@
+"""A works whose products feed each other."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from carbonsim._arrays import Array
+from carbonsim._checks import check_choice, check_number
+from carbonsim.errors import InputError
+
+CARBON = "co2"
+
+
+@dataclass(frozen=True, kw_only=True)
+class ProductionLine:
+    """Money is per tonne for sale. The rest is per tonne made, for sale or for another line."""
+
+    price: float
+    cost: float
+    demand: float
+    capacity: float | None = None
+    emissions: Mapping[str, float] = field(default_factory=dict)
+    """By pollutant; "co2" is the one that needs allowances."""
+    inputs: Mapping[str, float] = field(default_factory=dict)
+    """Tonnes of other lines' products."""
+
+    def __post_init__(self) -> None:
+        for name in ("price", "cost", "demand"):
+            check_number(name, getattr(self, name), at_least=0)
+        if self.capacity is not None:
+            check_number("capacity", self.capacity, at_least=0)
+        for name in ("emissions", "inputs"):
+            if not isinstance(getattr(self, name), Mapping):
+                raise InputError(f"{name} must map names to tonnes")
+            for key, tonnes in getattr(self, name).items():
+                check_number(f"{name}.{key}", tonnes, at_least=0)
+
+
+def technology(lines: Mapping[str, ProductionLine]) -> Array:
+    """Tonnes made on each line, by row, for a tonne for sale of each product, by column."""
+    for name, line in lines.items():
+        for used in line.inputs:
+            check_choice(f"lines.{name}.inputs: a line", used, lines)
+    uses = np.array([[line.inputs.get(name, 0.0) for line in lines.values()] for name in lines])
+    if np.abs(np.linalg.eigvals(uses)).max() >= 1:
+        raise InputError("lines use up more of each other's products than they make")
+    return np.linalg.inv(np.eye(len(lines)) - uses)
+
+
+def emitted(lines: Mapping[str, ProductionLine], pollutant: str) -> Array:
+    """For a tonne for sale of each product, on all lines together."""
+    return [line.emissions.get(pollutant, 0.0) for line in lines.values()] @ technology(lines)

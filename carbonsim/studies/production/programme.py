@@ -1,0 +1,155 @@
+"""The paper's problem (2), with its constraints under their letters.
+
+Allowances are bought or sold at the end to match the emissions, so that trade is no choice of its
+own: (E) holds by construction, and every gain is measured against it.
+"""
+
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from carbonsim._arrays import Array, PerPath
+from carbonsim.instruments.base import Instrument, asset_of
+from carbonsim.instruments.linear import Spot
+from carbonsim.markets.rules import ALLOWANCE, OFFSET
+from carbonsim.optimise import Choice, Limit, Problem
+from carbonsim.optimise.holding import sample_luck
+from carbonsim.studies.production.lines import CARBON, emitted, technology
+from carbonsim.studies.production.sample import Sample
+
+if TYPE_CHECKING:
+    from carbonsim.studies.production.study import ProductionHedge
+
+_EUA, _CER = Spot(ALLOWANCE), Spot(OFFSET)
+_OFFSETS, _LOAN = "offsets surrendered", "loan"
+
+Weights = dict[str, float]
+
+
+class Programme:
+    def __init__(
+        self, study: "ProductionHedge", sample: Sample, demand: float, uncertainty: float
+    ) -> None:
+        self._study, self._sample = study, sample
+        self._choices: list[Choice] = []
+        self._limits: list[Limit] = []
+        self._need: Weights = {}
+        self._outlay: Weights = {}
+        self._traded = {str(each.instrument): each.instrument for each in study.listings}
+        self._add_production(
+            demand, np.exp(uncertainty * sample.emissions_shock - uncertainty**2 / 2)
+        )
+        self._add_trades()
+        self._add_cover_limits()
+        self._choose(_LOAN, study.deposit_rate - study.loan_rate)
+        self._limits.append(Limit("the loan", self._outlay | {_LOAN: -1.0}, 0.0))
+
+    def problem(self) -> Problem:
+        base = self._fair(self._study.allocation * self._sample.final[_EUA])
+        return Problem(base, self._choices, self._limits, deficit_cost=self._study.deficit_rate)
+
+    def decisions(self, amounts: Mapping[str, float]) -> dict[str, float]:
+        """In tonnes. Like the paper's, trades at the end count each option as exercised."""
+
+        def total(weights: Weights) -> float:
+            return sum(amounts[name] * weight for name, weight in weights.items())
+
+        need, offsets = total(self._need), amounts.get(_OFFSETS, 0.0)
+        missing = {ALLOWANCE: need - offsets - self._study.allocation, OFFSET: offsets}
+        return {
+            **{f"{name} sold": amounts[f"{name} sold"] for name in self._study.lines},
+            "need": need,
+            **{name: amounts[name] for name in self._traded},
+            **{
+                f"{asset} at the end": tonnes - total(self._cover(asset, _exercised))
+                for asset, tonnes in missing.items()
+                if asset in self._study.market.assets
+            },
+        }
+
+    def _fair(self, gain: Array) -> Array:
+        return gain - sample_luck(gain[:, None], self._sample.surprises)[0]
+
+    def _choose(self, name: str, gain: PerPath, lower: float = 0.0, upper: float = np.inf) -> None:
+        fair = self._fair(gain) if isinstance(gain, np.ndarray) else gain
+        self._choices.append(Choice(name, fair, lower, upper))
+
+    def _add_production(self, demand: float, emissions_factor: Array) -> None:
+        study, lines = self._study, self._study.lines
+        made = [f"{name} made" for name in lines]
+        carbon_cost = emissions_factor / emissions_factor.mean() * self._sample.final[_EUA]
+        self._need = dict(zip(made, emitted(lines, CARBON).tolist(), strict=True))
+        for (name, line), output, row in zip(lines.items(), made, technology(lines), strict=True):
+            cost = (1 + study.deposit_rate) * line.cost + self._need[output] * carbon_cost
+            self._choose(output, -cost)
+            self._choose(f"{name} sold", line.price, upper=demand * line.demand)
+            self._limits.append(Limit(f"sales of {name}", {f"{name} sold": 1.0, output: -1.0}, 0.0))
+            if line.capacity is not None:
+                weights = dict(zip(made, row.tolist(), strict=True))
+                self._limits.append(Limit(f"(P) the capacity for {name}", weights, line.capacity))
+        for pollutant, cap in study.caps.items():
+            weights = dict(zip(made, emitted(lines, pollutant).tolist(), strict=True))
+            self._limits.append(Limit(f"(L) the cap on {pollutant}", weights, cap))
+
+    def _add_trades(self) -> None:
+        """(F): nothing is sold short, and only the allocation can be sold today."""
+        study, sample = self._study, self._sample
+        for listing in study.listings:
+            instrument, deal = listing.instrument, listing.deal(sample.opening)
+            name, ask = str(instrument), deal.mid + deal.cost
+            if instrument.margined:
+                self._choose(name, sample.final[instrument] - ask - sample.financing[instrument])
+                continue
+            gain = sample.final[instrument] - (1 + study.deposit_rate) * ask
+            self._choose(name, gain, -study.allocation if instrument == _EUA else 0.0)
+            self._outlay[name] = ask
+            if instrument == _EUA and deal.cost:
+                sold = "allowances sold today"
+                self._choose(sold, -2 * deal.cost * (1 + study.deposit_rate))
+                self._limits.append(Limit(sold, {name: 1.0, sold: 1.0}, at_least=0.0))
+                self._outlay[sold] = 2 * deal.cost
+        if OFFSET in study.market.assets:
+            self._choose(_OFFSETS, sample.final[_EUA] - sample.final[_CER])
+
+    def _cover(self, asset: str, pick: Callable[[float, float], float]) -> Weights:
+        """For each trade in `asset`, `pick` of the least and the most that it delivers."""
+        return {
+            name: pick(*self._sample.cover[instrument])
+            for name, instrument in self._traded.items()
+            if asset_of(instrument) == asset
+        }
+
+    def _add_cover_limits(self) -> None:
+        study = self._study
+        need = {name: -tonnes for name, tonnes in self._need.items()}
+        quota = {name: study.offset_limit * tonnes for name, tonnes in need.items()}
+        offsets = {_OFFSETS: 1.0} if OFFSET in study.market.assets else {}
+        puts = {name: -least for name, least in self._cover(ALLOWANCE, min).items() if least < 0}
+        bought = self._cover(ALLOWANCE, max) | self._cover(OFFSET, max)
+        to_come = {asset: self._cover(asset, max) for asset in (ALLOWANCE, OFFSET)}
+        for asset, weights in to_come.items():
+            weights.pop(str(Spot(asset)), None)
+        self._limits += [
+            Limit(
+                "(G) no short sale of EUAs, puts included", to_come[ALLOWANCE] | offsets | need, 0
+            ),
+            Limit("(S) no more bought than needed", bought | need, 0.0),
+            Limit("(S) no more puts than the allocation", puts, study.allocation),
+        ]
+        if offsets:
+            today = {name: 1.0 for name, each in self._traded.items() if each == _CER}
+            self._limits += [
+                Limit("(G) no short sale of CERs", to_come[OFFSET] | {_OFFSETS: -1.0}, 0.0),
+                Limit("(C) the limit on CERs", offsets | quota, 0.0),
+                Limit("(S) no more CERs bought than may be used", today | quota, 0.0),
+            ]
+
+
+def _exercised(least: float, most: float) -> float:
+    return max(least, most, key=abs)
+
+
+def instruments_followed(study: "ProductionHedge") -> list[Instrument]:
+    spots = [spot for spot in (_EUA, _CER) if spot.asset in study.market.assets]
+    return list(dict.fromkeys([*spots, *(listing.instrument for listing in study.listings)]))
