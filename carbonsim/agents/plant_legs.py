@@ -15,12 +15,10 @@ from carbonsim.markets.market import Market
 from carbonsim.markets.processes import GBM, MeanReverting, reverting_variance
 from carbonsim.markets.quotes import Quotes
 from carbonsim.pricing.spread.margin import Margin
-
-# A belief may hold a price to be impossible that the true market then shows.
-_LOWEST_PRICE = 1e-6
+from carbonsim.strategies.delivery_months import lognormal_part
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Leg:
     """An asset's own process: its price less what it follows."""
 
@@ -42,21 +40,26 @@ class Leg:
     def price(self, market: Quotes, days_ahead: int = 0) -> Array:
         """The lognormal part of the spot, or of a future."""
         when = market.date + timedelta(days_ahead)
-        price = market.forward(self.name, when) + self.shift
-        for leader, weight in self.follows.items():
-            price -= weight * market.forward(leader, when)
-        return np.maximum(price, _LOWEST_PRICE)
+        return market.remember(
+            (self, when),
+            lambda _: lognormal_part(market, self.name, self.follows, self.shift, when),
+        )
 
     def expected(self, market: Quotes, years: Array, elapsed: float, real_world: bool) -> Array:
         """The lognormal part's mean, by time and path."""
         price, process = self.price(market), self.process
         if isinstance(process, MeanReverting):
-            state = {"price": price - self.shift}
-            return np.array([process.forward(state, each, 0.0) for each in years]) + self.shift
+            # The log of the mean is linear in today's log price, so one path gives its level.
+            unit = {"price": np.array(1 - self.shift)}
+            levels = np.array([process.forward(unit, each, 0.0) for each in years]) + self.shift
+            return levels[:, None] * np.exp(
+                np.exp(-self.reversion * years)[:, None] * np.log(price)
+            )
         if real_world and process.drift is not None:
             return price * np.exp(process.drift * years)[:, None]
         carry = self._todays_carry(market, elapsed)
-        return np.array([price * np.exp(self.carry.growth(carry, t, market.rate)) for t in years])
+        growths = np.array([self.carry.growth(carry, each, market.rate) for each in years])
+        return price * np.exp(growths).reshape(len(years), -1)
 
     def carry_variance(self, years: Array, real_world: bool) -> Array:
         """What a volatile carry adds to the variance of the log price."""
@@ -119,7 +122,7 @@ class Legs:
         means = np.empty((len(years), len(legs), market.paths))
         covariance = np.empty((len(years), len(legs), len(legs), 1))
         for i, leg in enumerate(legs):
-            means[:, i] = leg.weight * leg.expected(market, years, elapsed, real_world)
+            np.multiply(leg.expected(market, years, elapsed, real_world), leg.weight, means[:, i])
             for j, other in enumerate(legs):
                 speed = (leg.reversion + other.reversion) / 2
                 scale = self.correlations[i, j] * leg.process.volatility * other.process.volatility

@@ -1,7 +1,7 @@
 """The futures that move like a price which reverts: those of the month of delivery."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from datetime import date
 from itertools import groupby
 
@@ -9,6 +9,7 @@ from carbonsim._arrays import Array
 from carbonsim.instruments.linear import Future
 from carbonsim.markets.calendar import years_between
 from carbonsim.markets.processes import MeanReverting, reverting_variance
+from carbonsim.markets.quotes import Quotes
 from carbonsim.strategies.view import View
 
 # A price that takes up less of a move than this is not worth the costs of hedging.
@@ -39,7 +40,7 @@ def monthly_exposures(
             shares.values()
         )
         level, own_level = (
-            _lognormal_part(view, asset, process, day)
+            lognormal_part(market, asset, market.follows(asset), process.shift, day)
             for day in (date.fromordinal(round(centre)), expiry)
         )
         yield Future(expiry, asset), view.delivery_delta(asset, shares) * level / own_level
@@ -54,9 +55,12 @@ def _response(process: MeanReverting, delivery: float, expiry: float) -> float:
     return math.exp(-process.reversion * abs(delivery - expiry)) * shared / whole
 
 
-def _lognormal_part(view: View, asset: str, process: MeanReverting, delivery: date) -> Array:
-    market = view.market
-    price = market.forward(asset, delivery) + process.shift
-    for leader, weight in market.follows(asset).items():
+def lognormal_part(
+    market: Quotes, asset: str, follows: Mapping[str, float], shift: float, delivery: date
+) -> Array:
+    """A futures price less what it follows, plus its shift."""
+    price = market.forward(asset, delivery) + shift
+    for leader, weight in follows.items():
         price -= weight * market.forward(leader, delivery)
+    # A belief may hold a price to be impossible that the true market then shows.
     return price.clip(min=1e-6)

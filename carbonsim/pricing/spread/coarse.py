@@ -6,17 +6,18 @@ products, and single precision is ample. Each leg must have the same sign in all
 """
 
 import math
+from collections.abc import Iterator
 from functools import lru_cache
 
 import numpy as np
 
 from carbonsim._arrays import Array
-from carbonsim.pricing.spread.margin import Margin, cholesky
+from carbonsim.pricing.spread.margin import Margin
 from carbonsim.pricing.spread.nodes import hermite
 from carbonsim.pricing.spread.quadrature import exact_chances
 
 _TOLERANCE = 1e-3
-_MOST_NODES = 8000
+_FEW_NODES, _MOST_NODES = 100, 8000
 _AT_ONCE = 30_000
 
 
@@ -27,10 +28,8 @@ def coarse_chances(margin: Margin) -> Array:
     amounts[:-1], amounts[-1] = margin.means, -margin.strike
     if amounts.min() >= 0 or amounts.max() <= 0:
         return np.full_like(amounts, amounts.max() > 0)
-    typical = amounts[:, :: max(cases // 32, 1)]
-    pivots = [_Pivot(leg, each, typical) for leg, each in _loadings(margin.covariance[..., 0])]
     chances, left = np.empty_like(amounts), np.arange(cases)
-    for pivot in sorted(pivots, key=lambda pivot: pivot.usual.prod()):
+    for pivot in _pivots(margin.covariance[..., 0], amounts[:, :: max(cases // 32, 1)]):
         if left.size == cases:
             chances, unsettled = pivot.chances(amounts)
         else:
@@ -42,18 +41,31 @@ def coarse_chances(margin: Margin) -> Array:
     return chances
 
 
-def _loadings(covariance: Array) -> list[tuple[int, Array]]:
-    """Each leg that has a shock of its own, with loadings by term and factor, that shock last."""
-    legs = len(covariance)
+def _pivots(covariance: Array, typical: Array) -> Iterator["_Pivot"]:
+    """The legs that have a shock of their own, those that need the fewest nodes first."""
+    legs, scale = len(covariance), covariance.max()
+    if scale == 0:
+        return
     orders = (np.arange(legs)[:, None] + np.arange(legs) + 1) % legs
-    turned = cholesky(covariance[orders[:, None], orders[None]])
-    loadings = np.zeros((legs + 1, legs, legs))
-    loadings[orders, :, np.arange(legs)] = turned.transpose(0, 2, 1)
-    return [(leg, loadings[..., leg]) for leg in range(legs) if turned[-1, -1, leg] > 1e-6]
+    definite = covariance + 1e-13 * scale * np.eye(legs)
+    turned = np.linalg.cholesky(definite[orders[:, :, None], orders[:, None]])
+    turned[np.abs(turned) < 1e-5 * math.sqrt(scale)] = 0
+    costly = []
+    for leg in np.argsort(-turned[:, -1, -1] * np.abs(typical[:-1]).sum(axis=1)):
+        if turned[leg, -1, -1]:
+            loadings = np.zeros((legs + 1, legs))
+            loadings[orders[leg]] = turned[leg]
+            pivot = _Pivot(int(leg), loadings, typical)
+            if pivot.usual.prod() <= _FEW_NODES:
+                yield pivot
+            else:
+                costly.append(pivot)
+    yield from sorted(costly, key=lambda pivot: pivot.usual.prod())
 
 
 class _Pivot:
     def __init__(self, leg: int, loadings: Array, typical: Array) -> None:
+        """`loadings` are by term and factor, with the pivot's own shock last."""
         self._leg, self._own = leg, float(loadings[leg, -1])
         relative = loadings - loadings[leg]
         moving = np.flatnonzero(loadings[:, :-1].any(axis=0))
@@ -65,16 +77,18 @@ class _Pivot:
         reach = np.exp(np.minimum(1.5 * np.sqrt((relative**2).sum(axis=1)), 10))
         self._allied = ((sides > 0) * reach).astype(np.float32)
         # The axes are turned so that the boundary's slope lies along as few as can be.
-        slopes = relative[:, moving].T @ self._elasticities(typical)
+        elasticities = self._elasticities(typical)
+        slopes = relative[:, moving].T @ elasticities
         self._others = loadings[:, moving] @ np.linalg.eigh(slopes @ slopes.T)[1]
         self._relative = (self._others - self._others[leg]).T.astype(np.float32)
-        self._least = 2 + 3 * (self._others**2).max(axis=0, initial=0)
-        self.usual = np.ceil(1.1 * self._needed(typical).mean(axis=1))
+        self._least = 3 * (self._others**2).max(axis=0, initial=0)
+        self.usual = np.ceil(1.1 * self._needed(elasticities).mean(axis=1))
         """Nodes by axis."""
 
     def chances(self, amounts: Array) -> tuple[Array, Array]:
         """The chances, and the cases left out as they need too many nodes."""
-        excess = (self._needed(amounts) / self.usual[:, None].astype(np.float32)).max(0, initial=0)
+        needed = self._needed(self._elasticities(amounts))
+        excess = (needed / self.usual[:, None].astype(np.float32)).max(0, initial=0)
         chances, left, scale = np.empty_like(amounts), np.arange(excess.size), 1.0
         while left.size and (counts := np.ceil(scale * self.usual)).prod() <= _MOST_NODES:
             rule = _rule(tuple(counts.astype(int).tolist()))
@@ -92,12 +106,12 @@ class _Pivot:
         scale = (1 + allied.sum(axis=0)) / (self._opposed @ sizes + np.float32(1e-10))
         return np.minimum(allied, 1e6) - sizes * self._opposed[:, None] * np.minimum(scale, 1e12)
 
-    def _needed(self, amounts: Array) -> Array:
+    def _needed(self, elasticities: Array) -> Array:
         """Nodes by axis and case. The factors were found by trial against the exact chances."""
-        elasticities = self._elasticities(amounts)
         slopes = self._relative @ elasticities / self._own
         bends = (self._others.T**2 / self._own).astype(np.float32) @ np.abs(elasticities)
-        return self._least[:, None].astype(np.float32) + 3.5 * slopes**2 + 4 * bends
+        effort = self._least[:, None].astype(np.float32) + 3.5 * slopes**2 + 4 * bends
+        return np.minimum(1 + 3 * effort, 2 + effort)
 
     def _integrate(self, amounts: Array, nodes: Array, weights: Array) -> Array:
         leg, own = self._leg, self._own

@@ -6,10 +6,11 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from carbonsim._arrays import Array
-from carbonsim.pricing.spread.margin import Margin, dot, times
+from carbonsim.pricing.spread.margin import Margin, dot
 
 _MOST_NODES = 40
-_TOLERANCE = 0.003
+# On the gauge, which overstates: the true errors stay near a thousandth of the days.
+_TOLERANCE = 0.012
 
 
 def sum_over_days(
@@ -22,7 +23,7 @@ def sum_over_days(
 
     Cases whose margin drifts through zero faster than the nodes can follow get more of them.
     """
-    count = math.ceil(1.6 + 0.55 * math.log(years[-1] / years[0]))
+    count = math.ceil(1.3 + 0.45 * math.log(years[-1] / years[0]))
     total, open_ = None, None
     while True:
         every_day = count >= len(years) or count > _MOST_NODES
@@ -56,10 +57,13 @@ def _gauss_rule(years: Array, weights: Array, count: int) -> tuple[Array, Array]
 
 def _error(margins: Sequence[Margin], shares: Array) -> Array:
     """A gauge, from how many deviations the mean margin moves between neighbours near the money."""
-    means = np.array([each.means.sum(axis=0) - each.strike for each in margins])
-    variances = np.array([dot(each.means, times(each.covariance, each.means)) for each in margins])
-    variance = np.maximum((variances[1:] + variances[:-1]) / 2, 1e-20)
+    legs = np.array([each.means for each in margins], np.float32)
+    covariances = np.array([each.covariance[..., 0] for each in margins], np.float32)
+    means = legs.sum(axis=1) - margins[0].strike.astype(np.float32)
+    variances = dot(legs, covariances @ legs)
+    variance = np.maximum((variances[1:] + variances[:-1]) / 2, 1e-15)
     near = means[1:] * means[:-1] < 9 * variance
     steps = np.diff(means, axis=0) ** 2 / variance
     # With no noise at all, only the day itself is near enough.
-    return shares @ (near * (np.minimum(steps / 6, 1) ** 2 / 4 + (steps > 1e6)))
+    still = np.any(near & (steps > 1e6), axis=0)
+    return shares.astype(np.float32) @ (near * np.minimum(steps / 6, 1) ** 2) / 4 + still
