@@ -3,9 +3,10 @@
 import json
 from datetime import date
 
+import numpy as np
 import pandas as pd
 import pytest
-from helpers import Rule, Scripted, SteadyFirm, plant, run_python, tournament
+from helpers import Rule, Scripted, SteadyFirm, outcome, plant, run_python, tournament
 from histories import energy_prices, fuel_market, replay, steps, walk
 
 import carbonsim as cs
@@ -76,6 +77,17 @@ def test_a_history_that_ends_before_the_deadline_is_valued_at_its_end():
     assert results.daily()["date"].max() == pd.Timestamp("2021-12-31")
     assert results.summary()["carbon_cost"].item() == pytest.approx(1000 * walk()["2021-12-31"])
     assert said(results, "ends before the last deadline")
+
+
+def test_a_history_that_begins_just_after_new_year_starts_on_its_first_price():
+    prices = walk("2019-01-04", "2019-02-28")
+    assert list(run(prices, calibrate=False).prices()["price"]) == list(prices)
+
+
+def test_a_recorded_firm_plays_in_a_tournament_with_its_last_year_standing():
+    firm = cs.RecordedEmitter(emissions={2020: 10, 2021: 20}, allocation={2021: 5})
+    flat = cs.Market({"eua": cs.GBM(50, 0.0)})
+    assert outcome(flat, firm, cs.NaiveBuyer("start"))["carbon_cost"] == pytest.approx(15 * 50)
 
 
 def test_years_of_the_experiment_move_with_its_start():
@@ -260,7 +272,7 @@ def test_a_recorded_firms_delta_is_the_price_of_its_tonnes_to_come():
     prices = steps({"2021-01-04": 30}, "2021-12-31")
     replay(market, cs.RecordedEmitter(emissions=258), note, prices, calibrate=False)
     years = (prices.index[1:] - prices.index[0]).days / 365
-    assert seen[0] == pytest.approx(-sum(2.718281828 ** (0.25 * years)), rel=2e-3)
+    assert seen[0] == pytest.approx(-sum(np.exp(0.25 * years)), rel=2e-3)
 
 
 def test_an_experiment_file_can_hold_the_whole_backtest(folder):

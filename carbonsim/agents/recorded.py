@@ -25,7 +25,8 @@ class RecordedEmitter(Emitter):
     """Emits each year's tonnes evenly over its trading days, whatever the prices. It earns nothing.
 
     `emissions` and `allocation` are {year: tonnes}, or headers in `table`, a file or a frame with
-    its years under `year_column`. The rows that `where` keeps are added up by year.
+    its years under `year_column`. The rows that `where` keeps are added up by year. `decimal` and
+    `sheet` are as for `read_table`.
     """
 
     def __init__(
@@ -36,6 +37,8 @@ class RecordedEmitter(Emitter):
         table: str | Path | pd.DataFrame | None = None,
         where: Mapping[str, Any] | None = None,
         year_column: str = "year",
+        decimal: str | None = None,
+        sheet: str | None = None,
         **terms: Any,
     ) -> None:
         headers = [each for each in (emissions, allocation) if isinstance(each, str)]
@@ -44,10 +47,12 @@ class RecordedEmitter(Emitter):
         if table is not None and not headers:
             raise InputError("emissions must be a header of the table, as it is given one")
         columns: dict[str, dict[int, float]] = {}
-        self.origin = ""
-        """Which rows were read, in words."""
+        self.table_notes: list[str] = []
+        """What was read, and how."""
         if table is not None:
-            columns, self.origin = read_yearly(table, headers, year_column, where)
+            columns, self.table_notes = read_yearly(
+                table, headers, year_column, where=where, decimal=decimal, sheet=sheet
+            )
         self.emissions: ByYear[float] = (
             columns[emissions] if isinstance(emissions, str) else emissions
         )

@@ -61,6 +61,11 @@ def in_every_year(experiment: Tournament) -> Tournament:
 def in_period(experiment: Tournament, period: Period) -> tuple[Tournament, list[str]]:
     first = experiment.calendar.on_or_after(period.start).year
     moved, agents, notes = first - experiment.timeline.years[0], {}, []
+    if moved:
+        notes.append(
+            f"The experiment was written to start in {first - moved}. Its firms and trading terms "
+            f"are unchanged, but meet the deadlines and the phase-out of allocation from {first} on."
+        )
     for name, agent in experiment.agents.items():
         agents[name] = agent
         for what in ("allocation", "opening_emissions"):

@@ -72,7 +72,8 @@ def caveats(experiment: Tournament, observed: Observed, model: CarbonModel) -> I
         yield (
             f"Futures on {listed(bulky)} are priced by the model from the day's spot. Real ones "
             "carry seasons, risk premia and the market's own expectations, so a real hedge was "
-            "struck at other prices. Do not take its gain here for money that could have been made."
+            "struck at other prices, and the rolls of a front-month file count as price moves. Do "
+            "not take a hedge's gain here for money that could have been made."
         )
     for name in market.assets:
         if (drift := market.asset(name).process.drift) is not None:
@@ -85,11 +86,11 @@ def caveats(experiment: Tournament, observed: Observed, model: CarbonModel) -> I
     for name, agent in experiment.agents.items():
         if isinstance(agent, RecordedEmitter):
             yield (
-                f"{name} emits each year's recorded tonnes evenly"
-                + (f" ({agent.origin})" if agent.origin else "")
-                + ". Its strategies learn a year's allocation on 1 January, and plan as if that "
-                "and last year's emissions were certain to last."
+                f"{name} emits each year's recorded tonnes evenly. Its strategies learn a year's "
+                "allocation on 1 January, and plan as if that and last year's emissions were "
+                "certain to last."
             )
+            yield from (f"Table of {name}: {note}" for note in agent.table_notes)
         elif _has_drawn(name, model, experiment.seed):
             yield (
                 f"{name} is a model and no record: its own luck, such as demand, is one simulated "

@@ -1,7 +1,6 @@
 """The price files, lined up on the experiment's trading days."""
 
 import math
-import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import date
@@ -10,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from carbonsim.data.prices import PriceHistory
-from carbonsim.data.quality import ROLL_FACTOR
+from carbonsim.data.quality import ROLL_FACTOR, warnings_about
 from carbonsim.errors import InputError
 from carbonsim.markets.calendar import Calendar, years_between
 from carbonsim.markets.market import Market
@@ -18,7 +17,6 @@ from carbonsim.markets.process import PriceProcess
 
 LONGEST_GAP_DAYS = 14
 """In calendar days. A price stands until the next one for this long at most."""
-_DATE = re.compile(r"\d{4}-\d\d-\d\d")
 
 
 class Observed:
@@ -31,7 +29,7 @@ class Observed:
         calendar: Calendar,
         front_december: Sequence[str],
     ) -> None:
-        self._market, self._calendar = market, calendar
+        self._market, self._calendar, self._as_read = market, calendar, histories
         self.front_december = tuple(front_december)
         self.histories = {
             name: self._as_spot(name, history) if name in front_december else history
@@ -46,6 +44,7 @@ class Observed:
 
     def on(self, days: Sequence[date]) -> pd.DataFrame:
         """date, asset, price and quoted_on, the date of the latest price by that day."""
+        assert days[0] >= self.first
         index, frames = pd.DatetimeIndex(days), []
         for name, history in self.histories.items():
             latest = history.prices.iloc[history.prices.index.searchsorted(index, "right") - 1]
@@ -62,12 +61,11 @@ class Observed:
         return asset in self.front_december and expiry == self._front_expiry(today)
 
     def notes(self, first: date, last: date) -> Iterator[str]:
-        """The reader's, less those that speak only of dates which were not used."""
-        for name, history in self.histories.items():
-            for note in history.notes:
-                dates = _DATE.findall(note)
-                if not dates or (min(dates) <= str(last) and max(dates) >= str(first)):
-                    yield f"Prices of {name}: {note}"
+        """How each file was read, and the reader's warnings about the dates that were used."""
+        for name, history in self._as_read.items():
+            read = [note for note in history.notes if note not in history.warnings]
+            used = history.prices[pd.Timestamp(first) : pd.Timestamp(last)]
+            yield from (f"Prices of {name}: {note}" for note in read + warnings_about(used))
 
     def _as_spot(self, name: str, history: PriceHistory) -> PriceHistory:
         asset, rate = self._market.asset(name), self._market.rate

@@ -57,22 +57,23 @@ def choose_period(experiment: Tournament, observed: Observed, settings: Settings
             raise InputError(f"{covered}, which up to {last} leaves {cause}. {TOO_SHORT}")
         stop = _stop_after(start, experiment, last)
         notes.append(
-            f"The experiment starts on {own.dates[0]}, which the data does not allow, so the "
-            "latest years that it does allow were taken. Choose others with --start and --end."
+            "The data does not allow the experiment's own dates, so the latest years that it does "
+            "allow were taken. Choose others with --start and --end."
         )
     elif not observed.first <= experiment.calendar.on_or_after(start) < last:
         raise InputError(f"the replay cannot start on {start}: {covered}")
     else:
         stop = _stop_after(start, experiment, last)
-        if not (end or years) and stop < last - _HOLIDAY:
+        if not (end or years) and stop < last - _HOLIDAY and stop.year <= last_year:
             notes.append(
-                f"The firms operate to the end of {min(stop.year, last_year)}, the last year that "
-                "the data covers in full. Use --end to go on into the next."
+                f"The firms operate to the end of {stop.year}, as the prices do not see a later "
+                "year through. Use --end to go on into the next."
             )
     stop = date(start.year + years - 1, 12, 31) if years else end or stop
     if stop > last + _HOLIDAY:
-        notes.append(f"The firms stop on {last} and not on {stop}, as the prices end there.")
-    stop = min(stop, last if stop > last + _HOLIDAY or end else stop)
+        notes.append(f"The firms stop on {last} and not on {stop}, as the replay ends there.")
+    if end or stop > last + _HOLIDAY:
+        stop = min(stop, last)
     _check_recorded(experiment.agents, start.year)
     if stop.year > last_year:
         notes.append(f"The firms stop after {last_year}, the last year with recorded figures.")
@@ -94,7 +95,7 @@ def _stop_after(start: date, experiment: Tournament, last: date) -> date:
 
 
 def _new_year_from(day: date) -> date:
-    return date((day - _HOLIDAY).year + 1, 1, 1) if day.timetuple().tm_yday > 2 else day
+    return day if (day - _HOLIDAY).year < day.year else date(day.year + 1, 1, 1)
 
 
 def _spans(agent: Emitter) -> list[tuple[str, int, int]]:

@@ -1,6 +1,7 @@
 """Lets a strategy and an outlook be made anew in mid-run, on a timeline that starts that day."""
 
 from collections.abc import Callable, Mapping
+from datetime import date
 from functools import cache
 
 from carbonsim._arrays import Array, PerPath
@@ -46,6 +47,14 @@ class RollingOutlook(Outlook):
             return 0.0
         return self._latest().delta(_on(self._timeline, market), state, days, asset)
 
+    def delivery_delta(
+        self, market: Quotes, state: Mapping[str, Array], asset: str, days: range, shares: Array
+    ) -> PerPath | None:
+        if not (days := self._planned(days)):
+            return 0.0
+        today = _on(self._timeline, market)
+        return self._latest().delivery_delta(today, state, asset, days, shares[: len(days)])
+
     def _planned(self, days: range) -> range:
         stop = min(days.stop - self._first_day, self._timeline.operating_days)
         return range(days.start - self._first_day, stop)
@@ -83,6 +92,9 @@ class _PlannedView(View):
 
     def delta(self, asset: str, year: int) -> Array:
         return self._view.delta(asset, year)
+
+    def delivery_delta(self, asset: str, shares: Mapping[date, float]) -> Array:
+        return self._view.delivery_delta(asset, shares)
 
     @property
     def due_year(self) -> int | None:
