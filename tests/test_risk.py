@@ -29,6 +29,47 @@ def test_cvar_is_rockafellar_and_uryasevs_minimum_for_any_weights(sample, alpha)
     assert cvar(values, alpha, weights=counts) == pytest.approx(minimum, abs=1e-6)
 
 
+amounts = st.floats(-100, 100)
+# Two positions' results in each scenario, and that scenario's weight.
+scenarios = st.lists(st.tuples(amounts, amounts, st.floats(0.01, 10)), min_size=1, max_size=40).map(
+    np.transpose
+)
+alphas = st.floats(0.005, 0.5)
+
+
+@given(scenarios, alphas)
+def test_cvar_is_subadditive(sample, alpha):
+    x, y, weights = sample
+    assert cvar(x + y, alpha, weights) <= cvar(x, alpha, weights) + cvar(y, alpha, weights) + 1e-6
+
+
+@given(scenarios, alphas, st.floats(0, 1000))
+def test_cvar_is_positively_homogeneous(sample, alpha, size):
+    x, _, weights = sample
+    assert cvar(size * x, alpha, weights) == pytest.approx(size * cvar(x, alpha, weights), abs=1e-6)
+
+
+@given(scenarios, alphas, amounts)
+def test_a_sure_gain_lowers_cvar_by_as_much(sample, alpha, gain):
+    x, _, weights = sample
+    assert cvar(x + gain, alpha, weights) == pytest.approx(cvar(x, alpha, weights) - gain, abs=1e-6)
+
+
+@given(scenarios, alphas)
+def test_cvar_is_monotone(sample, alpha):
+    x, y, weights = sample
+    assert cvar(np.maximum(x, y), alpha, weights) <= cvar(x, alpha, weights) + 1e-6
+
+
+def test_var_is_not_subadditive():
+    # Two independent suppliers, each with a 4% chance of a default that costs 100.
+    first, second = np.array([[0, -100, 0, -100], [0, 0, -100, -100]])
+    chances = [0.96**2, 0.96 * 0.04, 0.96 * 0.04, 0.04**2]
+    positions = (first, second, first + second)
+    assert [value_at_risk(each, 0.05, chances) for each in positions] == [0, 0, 100]
+    assert [cvar(each, 0.05, chances) for each in positions] == pytest.approx([80, 80, 103.2])
+
+
 def test_alpha_given_as_a_confidence_level_is_refused():
     with pytest.raises(cs.InputError, match=r"write 0\.05"):
         cvar([1.0, 2.0], 0.95)

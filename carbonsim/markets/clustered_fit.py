@@ -5,12 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from carbonsim._arrays import Array
 from carbonsim.markets.clustered import A_YEAR, ClusteredProcess
 from carbonsim.markets.fiaparch import FIAPARCH
 from carbonsim.markets.garch import APARCH, GARCH
-from carbonsim.risk.volatility_fit import VolatilityFit, fit_volatility
-from carbonsim.risk.volatility_model import TRUNCATION, VolatilityModel
+from carbonsim.risk.volatility_fit import VolatilityFit
+from carbonsim.risk.volatility_model import TRUNCATION
 
 _CLASSES: dict[str, type[ClusteredProcess]] = {
     "garch": GARCH,
@@ -18,19 +17,6 @@ _CLASSES: dict[str, type[ClusteredProcess]] = {
     "fiaparch": FIAPARCH,
 }
 _HIGHEST_CEILING = 5.0
-
-
-def fit_clustered(
-    model: str, prices: Array, *, distribution: str = "t"
-) -> tuple[ClusteredProcess, dict[str, float], list[str]]:
-    """The process, the standard errors of its fitted fields, and notes. `prices` are daily.
-
-    The mean has no lags, since the process has none. APARCH is held to its own condition only.
-    """
-    returns = 100 * np.diff(np.log(prices))
-    fit = fit_volatility(returns, VolatilityModel(model, distribution, lags=0, relax=True))
-    errors = fit.estimates(unit=0.01).set_index("parameter")["standard_error"]
-    return process_of(fit, float(prices[-1])), errors.drop("mu").dropna().to_dict(), [*fit.notes()]
 
 
 def process_of(fit: VolatilityFit, price: float) -> ClusteredProcess:

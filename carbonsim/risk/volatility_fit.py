@@ -144,8 +144,8 @@ class VolatilityFit:
             if arch + garch > 1 - ON_LIMIT:
                 yield (
                     "The limit arch + garch <= 1 binds, and the standard errors take it as given. "
-                    "It is the arch package's: APARCH itself needs only a persistence below 1 "
-                    f"(here {self.persistence:.3f}). Lift it with --relax, or relax=True."
+                    "It is the arch package's: APARCH itself needs only a persistence below 1. "
+                    "Lift it with --relax, or relax=True."
                 )
         elif (d := self.values.get("d")) and min(1 - d - 2 * arch, d + arch - garch) < ON_LIMIT:
             yield (

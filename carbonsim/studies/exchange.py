@@ -31,7 +31,7 @@ def exchanged(prices: pd.Series, fx: PriceHistory) -> Priced:
             f"{fx.source}: the rate on {rates.idxmin().date()} is {rates.min():g}; "
             "all must be above 0"
         )
-    notes = [f"Exchange rates: {note}" for note in fx.notes]
+    notes = [f"Exchange rates: {note}" for note in fx.warnings]
     if missing.any():
         notes.append(f"Left out for want of an exchange rate: {counted(missing.sum(), 'day')}.")
     if missing.iloc[-1]:

@@ -125,6 +125,8 @@ class PriceRisk(Reportable):
         """The model as a market's process, from the last price and today's volatility."""
         if self._run.priced.rate is not None:
             raise InputError("a market's prices are in euros: for a process, fit without fx")
+        if not self._run.by_trading_day:
+            raise InputError("a process steps once a trading day: fit it to one price for each")
         return process_of(self._run.latest, self._run.price)
 
     def plot_var(self, ax: "Axes | None" = None, *, alpha: float | None = None) -> "Axes":

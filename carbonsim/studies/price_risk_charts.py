@@ -35,7 +35,7 @@ def draw_var(daily: pd.DataFrame, alphas: Sequence[float], ax: "Axes") -> None:
             zorder=1 - place / 100,
         )
         days = broken[place] & ~broken[place + 1] if place + 1 < len(alphas) else broken[place]
-        marks[f"Past {100 * alpha:g}%"] = ax.scatter(
+        marks[f"Exceeded {100 * alpha:g}%"] = ax.scatter(
             returns.index[days],
             returns[days],
             s=12,

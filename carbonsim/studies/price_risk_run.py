@@ -13,6 +13,7 @@ from rich.progress import track
 from carbonsim._checks import as_date, check_alpha, check_integer, check_number
 from carbonsim.data.prices import PriceHistory
 from carbonsim.errors import InputError, SolveError
+from carbonsim.markets.calendar import TRADING_DAYS_A_YEAR, years_between
 from carbonsim.markets.calibration import usable_prices
 from carbonsim.risk.model_choice import by_bic, likelihood_ratios, rivals
 from carbonsim.risk.one_day import SIDES, Forecast
@@ -26,6 +27,7 @@ from carbonsim.studies.exchange import Priced, exchanged
 T = TypeVar("T")
 
 _SMALLEST_ALPHA = 1e-6
+_CALENDAR_SLACK = 0.1
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,6 +70,14 @@ class RiskRun:
         self.price = float(self.priced.prices.iloc[-1])
         self.returns = 100 * np.log(self.priced.prices).diff().iloc[1:]
         self.notes = [*history.notes, *self.priced.notes]
+        days = self.priced.prices.index
+        a_year = len(self.returns) / years_between(days[0].date(), days[-1].date())
+        self.by_trading_day = abs(a_year / TRADING_DAYS_A_YEAR - 1) <= _CALENDAR_SLACK
+        if not self.by_trading_day:
+            self.notes.append(
+                f"These prices come {a_year:.0f} times a year, so a day here is the step from one "
+                f"to the next, and yearly volatilities are for {TRADING_DAYS_A_YEAR:g} such steps."
+            )
         self.out_of_sample: pd.DataFrame | None = None
         self.refits = pd.DataFrame()
         try:
@@ -109,7 +119,7 @@ class RiskRun:
         self.notes += [
             f"In the fit behind the next day's forecast: {note}"
             for note in self.latest.notes()
-            if note not in self.notes and "standard error" not in note
+            if note not in self.notes
         ]
 
     def _first_test_day(self) -> int:
