@@ -106,7 +106,7 @@ class Units(NamedTuple):
 
     @classmethod
     def of(cls, problem: MultistageProblem, emissions: float, spot: float) -> "Units":
-        return cls(max(abs(emissions), *problem.allocation) or 1.0, abs(spot) or 1.0)
+        return cls(float(max(abs(emissions), *problem.allocation)) or 1.0, abs(spot) or 1.0)
 
     @property
     def euros(self) -> float:

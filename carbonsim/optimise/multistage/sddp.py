@@ -137,7 +137,7 @@ class SDDP:
 
     def _record_bound(self) -> None:
         # Dropping cuts can lower the root's value, but an earlier bound still holds.
-        bound = self._policy.first_decision().risk * self._policy.units.euros
+        bound = float(self._policy.first_decision().risk * self._policy.units.euros)
         self._bounds.append(max([bound, *self._bounds[-1:]]))
 
     def _has_settled(self, tolerance: float) -> bool:
@@ -147,7 +147,7 @@ class SDDP:
         if self._unhedged is None:
             self._unhedged = _rough_unhedged_risk(policy)
         gain = max(self._unhedged - self._bounds[-1], _LEAST_GAIN * policy.units.euros)
-        return self._bounds[-1] - self._bounds[-1 - patience] < tolerance * gain
+        return bool(self._bounds[-1] - self._bounds[-1 - patience] < tolerance * gain)
 
     def _check_trained(self) -> None:
         if not self._bounds:
