@@ -85,8 +85,10 @@ def test_a_firm_that_passes_the_price_on_is_not_hedged():
             tonnes = 1e5 * market.share_of_year * (market.date.month == 12)
             return tonnes, tonnes * (20 + market.spot("eua"))
 
-    passing_on = sum(first_holdings(market(), PassesOn(), years=3).values())
-    assert passing_on < 0.05 * 3 * 1e5 / 12
+    plan = tournament(market(), PassesOn(), nested(), years=3).prepared("firm", "s").plan
+    assert sum(plan.training.first_holdings.values()) < 0.05 * 3 * 1e5 / 12
+    # The highest nodes lie beyond the scenarios, and the price is passed on there too.
+    assert plan.rules[2].tonnes[-1].sum(axis=1).max() < 0.05 * 1e5 / 12
 
 
 def test_a_believed_rise_is_bought_only_up_to_the_need():
@@ -128,7 +130,7 @@ class NoOptions(cs.PriceProcess):
         cs.MeanReverting(price=60, level=80, reversion=0.7, volatility=0.4),
         cs.MeanReverting(price=20, level=20, reversion=0.3, volatility=0.2, shift=100),
         cs.JumpDiffusion(75, 0.2, jump_rate=1, jump_mean=0.1, jump_volatility=0.3),
-        cs.Bootstrap(history=HISTORY.tolist()),
+        cs.Bootstrap(price=75, history=HISTORY.tolist()),
         NoOptions(),
     ],
     ids=lambda process: type(process).__name__,
@@ -208,4 +210,4 @@ def test_mistakes_are_refused(options, message):
 def test_the_experiment_on_the_phase_out_runs(tmp_path):
     done = run_python("experiments/free_allocation_phase_out.py", "--quick", "--out", tmp_path)
     assert "nested_cvar" in done.stdout
-    assert not pd.read_csv(tmp_path / "summary.csv").penalty_chance.any()
+    assert not pd.read_csv(tmp_path / "results.csv").penalty_chance.any()

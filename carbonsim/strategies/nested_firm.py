@@ -48,11 +48,17 @@ class FirmYear:
     def _means(self, ends: Array) -> Array:
         """Flat beyond the scenarios, except that a firm that passes the price on keeps doing so."""
         means = self._constant + self._price_terms(ends) @ self._slopes[1:]
-        high = self._range[1]
-        lower, upper = self._price_terms(np.array([self._top, high])) @ self._slopes[1:, 0]
-        if (run := np.sum(high - self._top)) > 0:
-            means[:, 0] += max(upper - lower, 0.0) / run * np.maximum(ends - high, 0.0).sum(axis=1)
+        means[:, 0] += np.maximum(ends - self._range[1], 0.0) @ self._passed_on()
         return means
+
+    def _passed_on(self) -> Array:
+        """The slope of profit in the opening and the closing price, among the highest prices."""
+        high = self._range[1]
+        corners = np.array([self._top, (high[0], self._top[1]), high])
+        rises, runs = np.diff(self._price_terms(corners) @ self._slopes[1:, 0]), high - self._top
+        if rises.sum() <= 0:
+            return np.zeros(2)
+        return np.maximum(rises, 0.0) / np.where(runs > 0, runs, np.inf)
 
     def _shocks(self, opening: float, count: int) -> Array:
         """With the spread of the scenarios that opened the year at about that price."""
