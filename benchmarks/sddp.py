@@ -35,8 +35,12 @@ def time_to_arrive(problem, lattice, optimum, seed: int) -> dict:
         below = (optimum.risk - trained.lower_bound) / optimum.gain
         above = (sddp.upper_bound() - optimum.risk) / optimum.gain if below <= CLOSE else 1.0
         if above <= CLOSE:
-            seconds = paused - began - judging
-            return dict(seconds=seconds, iterations=trained.iterations, below=below, above=above)
+            return {
+                "seconds": paused - began - judging,
+                "iterations": trained.iterations,
+                "below": below,
+                "above": above,
+            }
         if trained.iterations > 10_000:
             raise SystemExit(f"SDDP is still {below:.1%} of the gain below the optimum")
         judging += time.process_time() - paused

@@ -23,6 +23,10 @@ class VARDriver:
     little by little. Days before the run count at the mean. Arrays are by path, then the pair.
     """
 
+    _pace: Array
+    _mean: Array
+    _total: Array
+
     def __init__(self, model: FirmVAR, market: Quotes) -> None:
         self._model, self._loadings = model, model.loadings.T
         self._begin(market.date.year, np.tile(model.last_year, (market.paths, 1)))

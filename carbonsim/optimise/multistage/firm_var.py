@@ -81,13 +81,13 @@ class FirmVAR:
         )
         powers = [np.linalg.matrix_power(monthly.matrix, k) for k in range(_MONTHS + 1)]
         sums = np.cumsum(powers[:_MONTHS], axis=0)
-        covariance = sum(each @ each.T for each in sums @ monthly.loadings)
+        covariance = np.sum([each @ each.T for each in sums @ monthly.loadings], axis=0)
         yearly = np.sqrt(np.diag(covariance))
         return replace(
             monthly,
             constant=sums.sum(axis=0) @ monthly.constant,
             matrix=np.mean(powers[1:], axis=0),
-            deviations=yearly,
+            deviations=yearly.tolist(),
             correlation=float(np.clip(covariance[0, 1] / (yearly.prod() or 1.0), -1, 1)),
         )
 

@@ -139,7 +139,7 @@ class PriceLattice:
         places, firms = [first], self.last_year[None]
         stages = [TreeStage(first, first, np.ones(1), self.prices[0], *firms.T)]
         for branches, prices in zip(self.branches, self.prices[1:], strict=True):
-            rows = [branches[node] for node in places[-1]]
+            rows = [branches[node] for node in places[-1].tolist()]
             firms = np.concatenate([row.firms(each) for row, each in zip(rows, firms, strict=True)])
             firms = np.maximum(firms, floor)
             nodes = np.concatenate([row.nodes for row in rows])

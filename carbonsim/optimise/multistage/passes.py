@@ -42,7 +42,7 @@ class Passes:
                 if not cuts.selected:
                     state, chances = policy.empty_handed(t, node), self._chances[t][node]
                     risks, slopes = policy.outcomes(t, node, state)
-                    cuts.add(state, chances @ risks, chances @ slopes)
+                    cuts.add(state, float(chances @ risks), chances @ slopes)
         for t in backwards:
             for node in range(len(policy.cuts[t])):
                 self.settle(t, node, policy.empty_handed(t, node) if t else policy.opening())
@@ -103,4 +103,4 @@ class Passes:
         risks, slopes = policy.outcomes(t, node, state)
         weights = policy.problem.risk_weights(risks, self._chances[t][node])
         self._weights[t][node] = weights
-        return policy.cuts[t][node].add(state, weights @ risks, weights @ slopes)
+        return policy.cuts[t][node].add(state, float(weights @ risks), weights @ slopes)

@@ -157,7 +157,7 @@ class YearlyPrices:
         chances = np.array([math.comb(steps, up) / 2**steps for up in range(moves)])
         spacing = 2 * self.volatility / math.sqrt(steps or 1)
         growth = math.log(chances @ np.exp(spacing * np.arange(moves)))
-        spots = [
+        spots: list[Array] = [
             self.spot * np.exp(spacing * np.arange(steps * t + 1) - growth * t)
             for t in range(years + 1)
         ]
