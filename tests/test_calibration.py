@@ -230,9 +230,30 @@ def test_a_gaussian_carry_is_recovered_through_noise(columns):
     table = futures_table(carry, years=4, noise=0.0005)
     fit = cs.fit_carry(table[["Date", "Contract", "Settle", *columns]])
     assert_recovered(fit, carry, ("mean", "volatility", "reversion"))
-    assert fit.errors["volatility"] < 0.005
+    # Futures a year or more away have forgotten most of today's carry, so they say less of it.
+    assert fit.errors["volatility"] < (0.005 if columns else 0.02)
     with pytest.raises(cs.InputError, match="needs futures above spot"):
         cs.fit_carry(table, model="LogCarry")
+
+
+def test_the_error_of_a_carrys_mean_holds_that_of_its_convexity():
+    """Far futures grow by mean + (volatility / reversion)^2 / 2, and show only that sum."""
+    carry = cs.Carry(mean=0.01, volatility=0.05, reversion=1.5)
+    fit = cs.fit_carry(futures_table(carry, years=4, noise=0.0005).drop(columns="Spot"))
+    slope = fit.value.volatility / fit.value.reversion**2
+    assert fit.errors["mean"] == pytest.approx(slope * fit.errors["volatility"], rel=0.25)
+
+
+def test_a_spell_of_impossible_carry_is_refused_or_announced():
+    table = futures_table(cs.LogCarry(phi=-0.17, beta=0.96, sigma=0.06), years=2)
+    table.loc[table["Date"].between("2027-06-01", "2027-06-10"), "Spot"] /= 20
+    with pytest.raises(cs.InputError, match="beyond 100% a year on 2027-06-10"):
+        cs.fit_carry(table)
+    assert "beyond 100% a year on 2027-06-10" in " ".join(
+        cs.fit_carry(table, model="LogCarry").notes
+    )
+    with pytest.raises(cs.InputError, match="beyond 100% a year"):
+        cs.fit_carry(table.assign(Spot=table["Spot"] / 20), model="LogCarry")
 
 
 @pytest.mark.parametrize("noise", [0, 0.001])
@@ -310,7 +331,9 @@ def test_the_toml_builds_what_was_fitted(model, tmp_path):
     for built, fit in zip((asset.process, asset.smile, asset.carry), fits, strict=True):
         assert type(built) is type(fit.value)
         for name, value in vars(built).items():
-            assert value == pytest.approx(getattr(fit.value, name), rel=1e-6), name
+            fitted = getattr(fit.value, name)
+            exact = fitted is None or isinstance(fitted, str)
+            assert value == (fitted if exact else pytest.approx(fitted, rel=1e-6)), name
 
 
 @pytest.fixture(scope="module")

@@ -12,7 +12,7 @@ import pandas as pd
 from carbonsim._arrays import Array
 from carbonsim.errors import InputError, SolveError
 from carbonsim.markets.calendar import DAYS_A_YEAR
-from carbonsim.markets.calibration.estimation import Maximum, maximise
+from carbonsim.markets.calibration.estimation import Maximum, Terms, maximise
 from carbonsim.markets.carry import Carry
 from carbonsim.markets.fit import Fit
 
@@ -41,13 +41,12 @@ def fit_gaussian(gaps: pd.DataFrame) -> Fit[Carry]:
         values, errors = steady.estimates(lambda point: {"mean": point[0] / 100})
         return Fit(Carry(**values), errors, ("The carry does not move beyond the quotes' noise.",))
     for _ in range(_PASSES):
-        curve.convex_by = math.exp(found.point[1])
-        found = maximise(curve.terms, found.point.tolist(), _BOUNDS[:size])
+        found = maximise(curve.convex_as_at(found.point), found.point.tolist(), _BOUNDS[:size])
     if found.bound[0] or found.bound[1]:
         raise SolveError("no carry of a plausible size explains these prices: check the expiry")
-    values, errors = found.estimates(_named)
+    values, errors = found.estimates(_named, curve.convex_as_at)
     try:
-        carry = Carry(start=curve.run(found.point)[1], **values)
+        carry = Carry(start=curve.run(found.point, values["volatility"])[1], **values)
     except InputError as problem:
         raise SolveError(f"the fitted carry is not plausible: {problem}") from None
     return Fit(carry, errors, _notes(found))
@@ -92,21 +91,25 @@ class _Filter:
         self._years = np.append(np.inf, np.diff([day.toordinal() for day in days]) / DAYS_A_YEAR)
         self._ends, self._gaps = gaps[["near", "far"]].to_numpy().T, gaps["gap"].to_numpy()
         self._counts = np.bincount(self._day)
-        # The volatility in the curve's convexity is the last pass's. Left free, it would swell to
-        # explain the curve's shape, and no longer measure how the carry moves.
-        self.convex_by = 0.0
 
     def terms(self, point: Array) -> Array:
-        return self.run(point)[0]
+        return self.run(point, 0.0)[0]
 
-    def run(self, point: Array) -> tuple[Array, float]:
+    def convex_as_at(self, earlier: Array) -> Terms:
+        """The terms, with the volatility in the curve's convexity held at an earlier estimate.
+
+        Left free, it would swell to explain the curve's shape, and not measure how the carry moves.
+        """
+        return lambda point: self.run(point, math.exp(earlier[1]))[0]
+
+    def run(self, point: Array, convex_by: float) -> tuple[Array, float]:
         """Each day's log-likelihood, and the carry of the last day."""
         mean, volatility, reversion = _named(point).values()
         noise = math.exp(2 * point[3])
         # Carry.growth, for all quotes at once.
         duration = -np.expm1(-reversion * self._ends) / reversion
         convexity = (self._ends - duration) / 2 - reversion * duration**2 / 4
-        near, far = mean * self._ends + (self.convex_by / reversion) ** 2 * convexity
+        near, far = mean * self._ends + (convex_by / reversion) ** 2 * convexity
         # The base price's noise is in all of a day's gaps, so their mean counts for less.
         common = 1 + self._counts * np.exp(2 * point[4:]).sum()
         slope, excess = (
@@ -130,4 +133,4 @@ class _Filter:
             state, doubt = state + doubt / variance * miss, doubt * blur / variance
         along = np.log(variances * weight * common) + np.square(misses) / variances
         across = (self._counts - 1) * math.log(noise) + misfit / noise
-        return -(along + across) / 2, mean + state
+        return -(along + across) / 2, float(mean + state)

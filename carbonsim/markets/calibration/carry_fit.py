@@ -60,6 +60,7 @@ def fit_carry(
     )
     notes = [table.reading, *table.notes]
     gaps = _gaps(rows, spots, notes)
+    notes += _check_wild(gaps, model)
     fit = _fit_log(gaps) if model == "LogCarry" else fit_gaussian(gaps)
     first, last = gaps["day"].iloc[[0, -1]].dt.date
     title = (
@@ -95,13 +96,20 @@ def _gaps(rows: pd.DataFrame, spots: pd.Series | None, notes: list[str]) -> pd.D
             f"{days} days have a future beside a spot price or another future, and a fit takes "
             f"{_FEWEST_DAYS}. Name the spot price with --spot, and the expiry with --expiry"
         )
-    if len(wild := rows[rows["gap"].abs() > _WIDEST_CARRY * (rows["far"] - rows["near"] + 0.1)]):
-        listed = some([f"{day:%Y-%m-%d}" for day in wild["day"].unique()[::-1]])
-        raise InputError(
-            f"the carry is beyond 100% a year on {listed}, as if the prices were of different "
-            "goods or phases: leave those dates out with --start or --end"
-        )
     return rows.reset_index(drop=True)
+
+
+def _check_wild(gaps: pd.DataFrame, model: str) -> list[str]:
+    """In logs, a spell of such quotes is only a high carry, so LogCarry is fitted and warns."""
+    wild = gaps["gap"].abs() > _WIDEST_CARRY * (gaps["far"] - gaps["near"] + 0.1)
+    if not wild.any():
+        return []
+    listed = some([f"{day:%Y-%m-%d}" for day in gaps["day"][wild].unique()[::-1]])
+    fault = f"beyond 100% a year on {listed}, as if the prices were of different goods or phases"
+    cure = "leave those dates out with --start or --end"
+    if model != "LogCarry" or wild.mean() > 0.5:
+        raise InputError(f"the carry is {fault}: {cure}")
+    return [f"The carry is {fault}. They were fitted too; if that is not meant, {cure}."]
 
 
 def _fit_log(gaps: pd.DataFrame) -> Fit[Carry]:

@@ -9,6 +9,7 @@ from scipy import optimize
 from carbonsim._arrays import Array
 from carbonsim.errors import SolveError
 
+Terms = Callable[[Array], Array]
 _STEP = 1e-4
 
 
@@ -16,7 +17,7 @@ _STEP = 1e-4
 class Maximum:
     """`terms` gives each day's log-likelihood. Its parameters should be of order one."""
 
-    terms: Callable[[Array], Array]
+    terms: Terms
     point: Array
     bound: Sequence[bool]
     """Which parameters have stopped at a limit."""
@@ -26,9 +27,15 @@ class Maximum:
         return float(self.terms(self.point).sum())
 
     def estimates(
-        self, named: Callable[[Array], Mapping[str, float]]
+        self,
+        named: Callable[[Array], Mapping[str, float]],
+        terms_given: Callable[[Array], Terms] | None = None,
     ) -> tuple[dict[str, float], dict[str, float]]:
-        """The values of `named` and their sandwich errors. Those at a limit have none."""
+        """The values of `named` and their sandwich errors. Those at a limit have none.
+
+        If the search held some estimate fixed inside `terms`, `terms_given` says how the terms
+        would change with it, so that its error reaches the others.
+        """
         values = {name: float(value) for name, value in named(self.point).items()}
         steps = _STEP * np.eye(len(self.point))[~np.array(self.bound)]
 
@@ -38,13 +45,16 @@ class Maximum:
         curvature = slopes(lambda at: slopes(self.terms, at).mean(axis=0), self.point)
         if not steps.size or np.linalg.eigvalsh(curvature + curvature.T).max() >= 0:
             raise SolveError("these data do not pin its parameters down")
+        if terms_given:
+            curvature = slopes(lambda at: slopes(terms_given(at), at).mean(axis=0), self.point)
         effects = slopes(lambda at: np.array([*named(at).values()]), self.point)
-        errors = mean_errors(slopes(self.terms, self.point) @ np.linalg.solve(curvature, effects.T))
+        weights = np.linalg.solve(curvature.T, effects.T)
+        errors = mean_errors(slopes(self.terms, self.point) @ weights)
         return values, {name: e for name, e in zip(values, errors.tolist(), strict=True) if e > 0}
 
 
 def maximise(
-    terms: Callable[[Array], Array], start: Sequence[float], bounds: Sequence[tuple[float, float]]
+    terms: Terms, start: Sequence[float], bounds: Sequence[tuple[float, float]]
 ) -> Maximum:
     low, high = np.array(bounds).T
     found = optimize.minimize(

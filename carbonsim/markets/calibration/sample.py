@@ -1,6 +1,7 @@
 """The days of a history that a fit learns from."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from datetime import date
@@ -104,13 +105,16 @@ def trading_days(prices: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
 def skipped_days(skip: Iterable[date | str], days: pd.DatetimeIndex) -> tuple[set[date], list[str]]:
     """A day with no price passes its move on to the next that has one."""
     asked = [as_date("skip", day) for day in ([skip] if isinstance(skip, str | date) else skip)]
-    places = np.searchsorted(days.date, asked).tolist() if asked else []
+    places = [bisect_left(days.date, day) for day in asked]
     found = {days[at].date() for at in places if 0 < at < len(days)}
     idle = [str(day) for day, at in zip(asked, places, strict=True) if not 0 < at < len(days)]
-    notes = [f"The moves into these days were left out: {some(sorted(map(str, found)), 12)}."]
-    return found, notes[: bool(found)] + [f"There is no move to skip on {some(idle)}."][
-        : bool(idle)
-    ]
+    notes = []
+    if found:
+        listed = some(sorted(map(str, found)), 12)
+        notes.append(f"The moves into these days were left out: {listed}.")
+    if idle:
+        notes.append(f"There is no move to skip on {some(idle)}.")
+    return found, notes
 
 
 def find_fault(
