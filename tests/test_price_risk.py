@@ -107,10 +107,24 @@ def test_the_limit_of_arch_is_reported_and_can_be_lifted():
 
 
 def test_a_relaxed_fit_is_held_to_the_real_condition():
-    returns = np.random.default_rng(0).standard_normal(400) * np.geomspace(0.1, 10, 400)
-    fit = fit_volatility(returns, VolatilityModel("aparch", "normal", 0, relax=True))
+    variance, returns = 1.0, np.random.default_rng(0).standard_normal(600)
+    for day in range(returns.size):
+        returns[day] *= variance**0.5
+        variance = 0.05 + 0.3 * returns[day] ** 2 + 0.75 * variance
+    model = VolatilityModel("aparch", "normal", 0, relax=True)
+    free = model.arch_model(returns).fit(disp="off").params
+    assert model.persistence(dict(zip(model.names, free, strict=True))) > 1.001
+    fit = fit_volatility(returns, model)
     assert fit.persistence == pytest.approx(1, abs=1e-5)
     assert any("no long-run level" in note for note in fit.notes())
+
+
+def test_a_maximum_outlives_a_second_search_that_runs_away():
+    returns = np.random.default_rng(0).standard_normal(400) * np.geomspace(0.1, 10, 400)
+    returns /= returns.std()
+    model = VolatilityModel("aparch", "normal", 0, relax=True)
+    one_search = model.arch_model(returns).fit(disp="off")
+    assert fit_volatility(returns, model).loglikelihood > one_search.loglikelihood
 
 
 @pytest.mark.parametrize("model", ["garch", "aparch", "fiaparch"])
@@ -235,7 +249,7 @@ def test_tests_that_cannot_be_made_are_blank_and_explained(no_rivals):
         (PRICES * 0 + 50, {}, "never moves"),
         (PRICES * 0 + 1.001 ** np.arange(len(DAYS)), {}, "returns are constant"),
         (PRICES.where(DAYS[300] != DAYS, 0), {}, "is 0; .* above 0"),
-        (PRICES.where(DAYS.dayofweek == 0).ffill().dropna(), {}, "unchanged on"),
+        (PRICES.where(DAYS.day_of_week == 0).ffill().dropna(), {}, "unchanged on"),
         (PRICES, {"model": "egarch"}, "model cannot be 'egarch'"),
         (PRICES, {"alphas": [0.99]}, "tail"),
         (PRICES, {"tonnes": -5}, "both the long and the short"),

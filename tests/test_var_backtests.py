@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 import statsmodels.api as sm
 from scipy import integrate, special, stats
-from statsmodels.stats.diagnostic import het_arch
 
 import carbonsim as cs
 from carbonsim.risk import christoffersen, dynamic_quantile, kupiec, residual_checks
@@ -147,7 +146,10 @@ def test_box_pierce_and_arch_lm_are_their_formulas():
     q = 900 * sum((centred[k:] @ centred[:-k] / (centred @ centred)) ** 2 for k in range(1, 6))
     assert next(residual_checks.box_pierce(z, 2))[1:] == pytest.approx((q, stats.chi2.sf(q, 3)))
     assert [name for name, *_ in residual_checks.box_pierce(z, 5)] == ["Box-Pierce Q(20)"]
-    assert next(residual_checks.arch_lm(z))[1:] == pytest.approx(tuple(het_arch(z, nlags=2))[2:4])
+    now, past = z[2:] ** 2, np.column_stack([np.ones(898), z[1:-1] ** 2, z[:-2] ** 2])
+    explained = 1 - np.linalg.lstsq(past, now)[1][0] / (898 * now.var())
+    f = (explained / 2) / ((1 - explained) / 895)
+    assert next(residual_checks.arch_lm(z))[1:] == pytest.approx((f, stats.f.sf(f, 2, 895)))
 
 
 def test_sign_bias_finds_that_large_falls_raise_volatility():

@@ -14,7 +14,7 @@ from carbonsim.risk.volatility_model import VolatilityModel
 ON_LIMIT = 1e-4
 
 _ITERATIONS = 200
-_RESTARTS = 4
+_RESTARTS = 5
 _SETTLED = 0.01
 """A gain in log-likelihood too small to search on for."""
 # Well inside every limit, for returns of variance 1.
@@ -73,10 +73,14 @@ class LikelihoodSearch:
         return np.reshape(rows, (-1, point.size))
 
     def _climb(self, start: Array | None, confirm: bool) -> Array:
-        """SLSQP can stop short and report success, so a second search confirms the first."""
-        best, height, why = start, -np.inf, "it kept finding better parameters"
+        """SLSQP can stop short and report success, so a second search confirms the first.
+
+        That one starts where the first ended or, if it runs away from there, afresh.
+        """
+        best, height, why = None, -np.inf, "it kept finding better parameters"
+        afresh = False
         for _ in range(_RESTARTS):
-            origin = None if best is None else self._inside(best)
+            origin = None if start is None else self._inside(start)
             found = self._arch.fit(
                 disp="off",
                 show_warning=False,
@@ -88,13 +92,17 @@ class LikelihoodSearch:
             reached = self._height(point)
             if not np.isfinite(reached) or reached < self._floor(origin) - _SETTLED:
                 why = "it ran away from the maximum"
-                best, height = self._centre, -np.inf
+                if afresh:
+                    break
+                start, afresh = self._centre, True
                 continue
+            start = point
             if found.convergence_flag:
                 why = str(found.optimization_result.message).lower()
             elif not confirm or reached < height + _SETTLED:
                 return point if reached >= height or best is None else best
-            best, height = point, reached
+            else:
+                best, height = point, reached
         raise SolveError(f"the fit did not converge: {why}")
 
     def _stationary(self, point: Array) -> Array:
