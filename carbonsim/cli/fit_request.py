@@ -62,7 +62,8 @@ def fit_as_asked(request: Request, others: Sequence[str]) -> Fit[object]:
 def _fit_quotes(request: Request, model: str) -> Fit[object]:
     own = (*_ROWS, *(_SMILE if model == "Smile" else _CARRY))
     request.allow((*_TABLE, *own), model)
-    reading = request.only(_TABLE) | {"where": filters(request.given.get("where"))}
+    reading = request.only(_TABLE)
+    reading["where"] = filters(reading.get("where"))
     quotes, settings = read_table(request.file, **reading), request.only(own)
     if "spot" in settings and settings["spot"] not in quotes and Path(settings["spot"]).is_file():
         settings["spot"] = price_history(Path(settings["spot"]))

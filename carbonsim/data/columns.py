@@ -63,7 +63,7 @@ class Table:
 
     def keeping(self, wanted: Sequence[bool]) -> Self:
         """A table of some of the rows, which shares these notes."""
-        rows, lines = (list(compress(each, wanted)) for each in (self.rows, self.lines))
+        rows, lines = list(compress(self.rows, wanted)), list(compress(self.lines, wanted))
         return replace(self, rows=rows, lines=lines)
 
     def with_column(self, name: str, cells: Sequence[Cell]) -> Self:

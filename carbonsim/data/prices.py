@@ -105,7 +105,7 @@ def read_prices(
 
 
 def _check_dated(table: Table, times: pd.DatetimeIndex, dates: int, chosen: Sequence[int]) -> None:
-    for index in np.flatnonzero(times.isna()):
+    for index in np.flatnonzero(times.isna()).tolist():
         row = table.rows[index]
         if not all(is_missing(cell_at(row, at)) for at in chosen):
             cell = cell_at(row, dates)

@@ -46,11 +46,11 @@ def is_date(cell: Cell) -> bool:
 def stamp(cell: Cell) -> Stamp | None:
     """Of an interval, its start."""
     if isinstance(cell, datetime):
-        offset = cell.utcoffset()
+        ahead = cell.utcoffset()
         return Stamp(
             Day(f"{cell.year:04}", str(cell.month), str(cell.day)),
             3600 * cell.hour + 60 * cell.minute + cell.second,
-            None if offset is None else int(offset.total_seconds()),
+            None if ahead is None else int(ahead.total_seconds()),
         )
     if not isinstance(cell, str) or not 6 <= len(cell) <= _LONGEST:
         return None

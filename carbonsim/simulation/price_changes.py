@@ -23,7 +23,8 @@ def price_changes(
             f"{own} cannot be fitted to prices. Name one of these with --model: {', '.join(FITS)}"
         )
     kept = ("shift", "distribution") if model is None or model.lower() == own.lower() else ()
-    fit = fit_process(model or own, history, **{k: getattr(before, k, None) for k in kept})
+    choices: dict[str, Any] = {name: getattr(before, name, None) for name in kept}
+    fit = fit_process(model or own, history, **choices)
     process: Any = fit.value
     values = {each.name: getattr(process, each.name) for each in fields(process) if each.init}
     if "drift" in values:

@@ -76,7 +76,7 @@ def _agent_sections(tables: Tables, agent: str) -> list[Section]:
     of_agent = partial(Section, chapter=agent, detail=True)
     return [
         of_agent(
-            f"What happened to {agent}",
+            "What happened",
             f"In {unit}, and in the experiment's order. The cost is that of carbon and of all "
             "trading, discounted to the first day like the result. The share is of units ordered.",
             outcomes,

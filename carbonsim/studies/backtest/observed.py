@@ -79,7 +79,7 @@ class Observed:
             asset.carry.growth(carry, years_between(day, self._front_expiry(day)), rate)
             for day in history.prices.index.date
         ]
-        return replace(history, prices=history.prices / np.exp(growth))
+        return replace(history, prices=history.prices / np.exp(np.array(growth)))
 
     def _front_expiry(self, day: date) -> date:
         expiry = self._calendar.december_expiry(day.year)

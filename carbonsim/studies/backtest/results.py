@@ -1,5 +1,6 @@
 """What a backtest found."""
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import pandas as pd
@@ -91,7 +92,8 @@ class BacktestResults(Reportable):
 
     def plot(self) -> "Figure":
         """The prices, and for each agent its strategies' gains and cover."""
-        daily, draws = self._books.daily, []
+        daily = self._books.daily
+        draws: list[tuple[str, Callable[..., Axes], pd.DataFrame, str]] = []
         for name in self._prices["asset"].unique():
             draws.append((f"Price of {asset_name(name)}", charts.draw_price, self._prices, name))
         for name in daily["agent"].unique():
