@@ -1,6 +1,7 @@
 """Volatility fits, `price_risk` and `carbonsim risk`."""
 
 import json
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -119,12 +120,13 @@ def test_a_relaxed_fit_is_held_to_the_real_condition():
     assert any("no long-run level" in note for note in fit.notes())
 
 
-def test_a_maximum_outlives_a_second_search_that_runs_away():
-    returns = np.random.default_rng(0).standard_normal(400) * np.geomspace(0.1, 10, 400)
-    returns /= returns.std()
-    model = VolatilityModel("aparch", "normal", 0, relax=True)
-    one_search = model.arch_model(returns).fit(disp="off")
-    assert fit_volatility(returns, model).loglikelihood > one_search.loglikelihood
+def test_a_maximum_outlives_a_search_that_runs_away_and_a_lower_one_after_it(monkeypatch):
+    search = likelihood_search.LikelihoodSearch(VolatilityModel(lags=1), RETURNS / RETURNS.std())
+    top = search.best()
+    wild, lower = (top + shift * np.eye(top.size)[0] for shift in (500, 0.05))
+    ends = (SimpleNamespace(params=each, convergence_flag=0) for each in (top, wild, lower, lower))
+    monkeypatch.setattr(search._arch, "fit", lambda **options: next(ends))
+    assert list(search.best()) == list(top)
 
 
 @pytest.mark.parametrize("model", ["garch", "aparch", "fiaparch"])

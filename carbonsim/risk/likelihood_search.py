@@ -75,10 +75,10 @@ class LikelihoodSearch:
     def _climb(self, start: Array | None, confirm: bool) -> Array:
         """SLSQP can stop short and report success, so a second search confirms the first.
 
-        That one starts where the first ended or, if it runs away from there, afresh.
+        If one runs away, the climb begins afresh, and the highest top of either climb is taken.
         """
-        best, height, why = None, -np.inf, "it kept finding better parameters"
-        afresh = False
+        tops: list[Array] = []
+        height, afresh, why = -np.inf, False, "it kept finding better parameters"
         for _ in range(_RESTARTS):
             origin = None if start is None else self._inside(start)
             found = self._arch.fit(
@@ -94,15 +94,16 @@ class LikelihoodSearch:
                 why = "it ran away from the maximum"
                 if afresh:
                     break
-                start, afresh = self._centre, True
+                start, height, afresh = self._centre, -np.inf, True
                 continue
             start = point
             if found.convergence_flag:
                 why = str(found.optimization_result.message).lower()
-            elif not confirm or reached < height + _SETTLED:
-                return point if reached >= height or best is None else best
-            else:
-                best, height = point, reached
+                continue
+            tops.append(point)
+            if not confirm or reached < height + _SETTLED:
+                return max(tops, key=self._height)
+            height = reached
         raise SolveError(f"the fit did not converge: {why}")
 
     def _stationary(self, point: Array) -> Array:
