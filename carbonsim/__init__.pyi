@@ -64,6 +64,8 @@ from .strategies.terms import Terms as Terms
 from .strategies.view import View as View
 from .studies.backtest.results import BacktestResults as BacktestResults
 from .studies.backtest.study import Backtest as Backtest
+from .studies.hedge.results import HedgeResults as HedgeResults
+from .studies.hedge.study import hedge as hedge
 from .studies.listing import Listing as Listing
 from .studies.model_risk import ModelRisk as ModelRisk
 from .studies.model_risk import model_risk as model_risk

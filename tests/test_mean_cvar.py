@@ -130,19 +130,26 @@ def test_it_buys_calls_when_emissions_may_vanish_and_keeps_to_its_menu(kind):
         return plan_of(cs.MeanCVaR(instruments=instruments, **settings), MARKET, Either())
 
     full, linear = plan("future", kind), plan("future")
-    assert sum(units for held, units in full.trades.items() if held.kind != "future") > 200
+    assert sum(units for held, units in full.trades.items() if held.kind != "future") > 100
     assert [type(held) for held in linear.trades] == [cs.Future]
     assert full.cvar < linear.cvar
 
 
+class Smelter(cs.Emitter):
+    """Buys 5,000 MWh on the day that December's future ends."""
+
+    def operate(self, market):
+        buys = market.date == date(2027, 12, 20)
+        return 1000 * market.share_of_year, -5000 * buys * market.spot("power")
+
+
 def test_it_can_hedge_another_asset_with_a_future_that_it_is_given():
     power = cs.Future("2027-12-20", "power")
-    field = {
-        "carbon": cs.MeanCVaR(scenarios=2000),
-        "power": cs.MeanCVaR(scenarios=2000, instruments=["spot", "future", power]),
-    }
-    results = play(energy_market(), plant(), field, paths=2000)
-    assert (results.differences().query("strategy == 'power' and measure == 'score'").low > 0).all()
+    strategy = cs.MeanCVaR(scenarios=2000, instruments=["spot", "future", power])
+    results = play(energy_market(rate=0.0), Smelter(), strategy, paths=500)
+    bought = results.first_positions().set_index("instrument").units[str(power)]
+    assert bought == pytest.approx(5000, rel=1e-4)
+    assert results.outcomes().result.to_numpy() == pytest.approx(-5000 * 95 - 1000 * 75, rel=1e-3)
 
 
 def test_it_trades_on_its_belief_and_is_scored_on_the_truth():

@@ -1,5 +1,6 @@
 import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -96,13 +97,16 @@ def test_every_strategy_uses_offsets_up_to_the_limit_when_they_are_cheaper():
 
 @pytest.mark.parametrize("allocation", [400, 1600])
 @pytest.mark.parametrize(
-    ("strategy", "error"),
-    # The hedger's deltas are fitted to simulations, so they carry a little sampling error.
-    [(cs.DeltaHedger(), 1e-3), (cs.MeanCVaR(scenarios=1000), 1e-6)],
+    ("strategy", "kind", "error"),
+    # A user's firm has forecasts fitted to simulations, which carry a little sampling error.
+    [
+        (cs.DeltaHedger(), SteadyFirm, 1e-3),
+        (cs.MeanCVaR(scenarios=1000), partial(cs.RecordedEmitter, emissions=1000), 1e-9),
+    ],
     ids=["delta", "cvar"],
 )
-def test_hedgers_lock_in_todays_price_for_known_emissions(strategy, error, allocation):
-    firm = SteadyFirm(1000, allocation=allocation)
+def test_hedgers_lock_in_todays_price_for_known_emissions(strategy, kind, error, allocation):
+    firm = kind(allocation=allocation)
     paths = play(replace(MARKET, rate=0.0), firm, strategy, years=2, paths=500).outcomes()
     locked = 2 * (allocation - 1000) * 80
     assert np.sqrt(np.mean((paths.result - locked) ** 2)) < error * abs(locked)

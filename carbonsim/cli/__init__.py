@@ -6,6 +6,7 @@ import typer
 
 from carbonsim.cli.backtest import backtest
 from carbonsim.cli.fit import fit
+from carbonsim.cli.hedge import hedge
 from carbonsim.cli.init import init
 from carbonsim.cli.inspect import inspect
 from carbonsim.cli.report import report
@@ -15,6 +16,7 @@ from carbonsim.errors import CarbonsimError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 app.command()(run)
+app.command()(hedge)
 app.command()(backtest)
 app.command()(init)
 app.command()(inspect)

@@ -1,7 +1,8 @@
 """Arguments and options that several commands share."""
 
+from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
@@ -9,10 +10,22 @@ from carbonsim.errors import InputError
 
 if TYPE_CHECKING:
     from carbonsim.data.prices import PriceHistory
+    from carbonsim.simulation.experiment import Experiment
 
 PRICE_FILE = "Price file"
 
 ExperimentName = Annotated[str, Argument(help="A TOML file, or the name of a bundled experiment.")]
+Prices = Annotated[
+    Path | None,
+    Option(help="Take the EUA's start price and dynamics from it.", rich_help_panel=PRICE_FILE),
+]
+Model = Annotated[
+    str | None,
+    Option(
+        help="Fit this process, such as GBM or Bootstrap, not the experiment's.",
+        rich_help_panel=PRICE_FILE,
+    ),
+]
 Column = Annotated[
     str | None,
     Option(help="The header of the prices, or the column's number.", rich_help_panel=PRICE_FILE),
@@ -53,6 +66,26 @@ Seed = Annotated[int | None, Option(min=0, help="Seed of all randomness.")]
 Plot = Annotated[Path | None, Option(help="Save the main figure as PNG, SVG or PDF.")]
 Report = Annotated[Path | None, Option(help="Save a self-contained HTML report.")]
 AsJson = Annotated[bool, Option("--json", help="Print one JSON object, no table.")]
+
+
+def loaded_experiment(
+    source: str,
+    changes: Mapping[str, Any],
+    prices: Path | None,
+    model: str | None,
+    reading: Mapping[str, Any],
+) -> "Experiment":
+    """With those `changes` that were given, and fitted to the `prices` if there are any."""
+    for name, value in {**reading, "model": model}.items():
+        if value is not None and prices is None:
+            flag = name.replace("_", "-")
+            raise InputError(f"--{flag} applies to a price file: give one with --prices")
+
+    from carbonsim.simulation.experiment import Experiment
+
+    given = {key: value for key, value in changes.items() if value is not None}
+    loaded = Experiment.load(source).with_settings(given)
+    return loaded if prices is None else loaded.with_prices(price_history(prices, **reading), model)
 
 
 def price_history(

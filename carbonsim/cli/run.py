@@ -9,7 +9,6 @@ from typer import Option
 
 from carbonsim.cli import options
 from carbonsim.cli.output import check_outputs, deliver, stdout_to_stderr
-from carbonsim.errors import InputError
 
 if TYPE_CHECKING:
     from carbonsim.report.reportable import Reportable
@@ -17,19 +16,6 @@ if TYPE_CHECKING:
 
 _LARGE = "Large runs"
 
-Prices = Annotated[
-    Path | None,
-    Option(
-        help="Take the EUA's start price and dynamics from it.", rich_help_panel=options.PRICE_FILE
-    ),
-]
-Model = Annotated[
-    str | None,
-    Option(
-        help="Fit this process, such as GBM or Bootstrap, not the experiment's.",
-        rich_help_panel=options.PRICE_FILE,
-    ),
-]
 WithRivals = Annotated[
     bool, Option("--model-risk", help="Also run under rival price models, and show the regrets.")
 ]
@@ -68,7 +54,7 @@ Out = Annotated[
 
 def run(
     experiment: options.ExperimentName = "tournament",
-    prices: Prices = None,
+    prices: options.Prices = None,
     column: options.Column = None,
     start: options.Start = None,
     end: options.End = None,
@@ -78,7 +64,7 @@ def run(
     sheet: options.Sheet = None,
     date_column: options.DateColumn = None,
     timezone: options.TimeZone = None,
-    model: Model = None,
+    model: options.Model = None,
     paths: Annotated[int | None, Option(min=1, help="Paths to simulate.")] = None,
     seed: options.Seed = None,
     model_risk: WithRivals = False,
@@ -96,23 +82,13 @@ def run(
         "column": column, "start": start, "end": end, "where": where, "date_order": date_order,
         "decimal": decimal, "sheet": sheet, "date_column": date_column, "timezone": timezone,
     }  # fmt: skip
-    for name, value in (reading | {"model": model}).items():
-        if value is not None and prices is None:
-            flag = name.replace("_", "-")
-            raise InputError(f"--{flag} applies to a price file: give one with --prices")
     check_outputs(_checkable(plot, out), _checkable(report, out))
-
-    from carbonsim.simulation.experiment import Experiment
-
     with stdout_to_stderr() if as_json else nullcontext():
         changes = {
             "paths": paths, "seed": seed, "until_settled": until_settled or None,
             "precision": precision,
         }  # fmt: skip
-        loaded = Experiment.load(experiment)
-        loaded = loaded.with_settings({k: v for k, v in changes.items() if v is not None})
-        if prices is not None:
-            loaded = loaded.with_prices(options.price_history(prices, **reading), model)
+        loaded = options.loaded_experiment(experiment, changes, prices, model, reading)
         result = _played(loaded, model_risk, workers=workers, scheduler=scheduler, out=out)
     deliver(result, as_json=as_json, plot=plot, report=report)
     if out is not None:

@@ -100,7 +100,7 @@ class Market:
         market = self
         for name in self.assets:
             if self.asset(name).process.drift is not None:
-                process = _changed(self.asset(name).process, "drift", None)
+                process = changed_process(self.asset(name).process, "drift", None)
                 market = market.with_process(name, process)
         return market
 
@@ -121,7 +121,7 @@ class Market:
             )
             if price <= 0 and believed.process.positive:
                 raise InputError(f"belief cannot start {name} at the market's price")
-            process = _changed(believed.process, "price", price)
+            process = changed_process(believed.process, "price", price)
             assets[name] = replace(
                 true, process=process, follows=believed.follows, carry=believed.carry
             )
@@ -187,7 +187,7 @@ class Market:
             )
 
 
-def _changed(process: PriceProcess, name: str, value: float | None) -> PriceProcess:
+def changed_process(process: PriceProcess, name: str, value: float | None) -> PriceProcess:
     """A copy with one attribute changed, whether or not the process is a frozen dataclass."""
     changed = copy.copy(process)
     object.__setattr__(changed, name, value)

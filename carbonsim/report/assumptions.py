@@ -44,7 +44,7 @@ def assumption_sections(cases: Sequence[Settings]) -> list[Section]:
     terms = {name: rest for name, (_, rest) in assets.items()}
     sections = [
         Section("The run", _UNITS, _listing(_rows(run))),
-        Section("Strategies", table=_strategy_table(strategies)),
+        *([Section("Strategies", table=_strategy_table(strategies))] if strategies else ()),
         *(
             Section(f"Firm: {name}", table=_listing(_rows(agent)))
             for name, agent in settings["agents"].items()

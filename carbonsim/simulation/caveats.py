@@ -16,11 +16,11 @@ _STANDARD_ERRORS = 5
 _CALM_CARRY = 0.05
 
 
-def sample_caveats(paths: int, alpha: float) -> Iterator[str]:
+def sample_caveats(paths: int, alpha: float, what: str = "paths") -> Iterator[str]:
     if paths * alpha < _FEWEST_TAIL_PATHS:
         yield (
-            f"Only {paths * alpha:g} paths lie in the tail, so CVaR, the score and their intervals "
-            f"are rough. Use at least {_FEWEST_TAIL_PATHS / alpha:,.0f} paths."
+            f"Only {paths * alpha:g} {what} lie in the tail, so CVaR, the score and their "
+            f"intervals are rough. Use at least {_FEWEST_TAIL_PATHS / alpha:,.0f} {what}."
         )
 
 

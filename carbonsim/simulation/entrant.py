@@ -54,19 +54,22 @@ class Planner:
             self.name, self.agent, belief, self.timeline, Streams(self.seed, purpose="outlook")
         )
 
-    def prepared(self, label: str, template: Strategy) -> Strategy:
-        """A prepared copy of `template`."""
-        planning, belief = Streams(self.seed, purpose="planning"), self.belief(template)
-        preparation = Preparation(
+    def preparation(self, label: str, belief: Market, purpose: str = "planning") -> Preparation:
+        streams = Streams(self.seed, purpose=purpose)
+        return Preparation(
             belief,
-            next(simulate_quotes(self.market, self.timeline, 1, planning)),
+            next(simulate_quotes(self.market, self.timeline, 1, streams)),
             self.timeline,
             self.terms,
             self.risk_aversion,
             self.alpha,
-            planning.generator("strategy", self.name, label),
-            partial(simulate_scenarios, self.name, self.agent, belief, self.timeline, planning),
+            streams.generator("strategy", self.name, label),
+            partial(simulate_scenarios, self.name, self.agent, belief, self.timeline, streams),
         )
+
+    def prepared(self, label: str, template: Strategy) -> Strategy:
+        """A prepared copy of `template`."""
+        preparation = self.preparation(label, self.belief(template))
         strategy = copy.deepcopy(template)
         try:
             strategy.prepare(preparation)

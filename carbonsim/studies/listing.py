@@ -1,5 +1,6 @@
 """An instrument as a broker quotes it."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 from datetime import date
@@ -7,6 +8,7 @@ from datetime import date
 from carbonsim._checks import check_number
 from carbonsim.errors import InputError
 from carbonsim.instruments.base import Instrument, has_expired, mid_price
+from carbonsim.instruments.linear import Spot
 from carbonsim.markets.quotes import Quotes
 from carbonsim.strategies.cover.gains import Deal
 from carbonsim.strategies.cover.record import dealing_cost
@@ -16,7 +18,8 @@ from carbonsim.strategies.cover.record import dealing_cost
 class Listing:
     """Give `bid` and `ask` with fees included, or one `price` for both.
 
-    With neither, it trades at the market model's price and costs.
+    With neither, it trades at the market model's price and costs. `held` is what the firm has of it
+    already, and is negative for a sale.
     """
 
     instrument: Instrument
@@ -24,6 +27,7 @@ class Listing:
     bid: float | None = None
     ask: float | None = None
     price: float | None = None
+    held: float = 0.0
 
     def __post_init__(self) -> None:
         if not isinstance(self.instrument, Instrument):
@@ -31,6 +35,9 @@ class Listing:
         for name in ("bid", "ask", "price"):
             if getattr(self, name) is not None:
                 check_number(name, getattr(self, name), at_least=0)
+        check_number("held", self.held, at_least=-math.inf if self.instrument.shortable else 0)
+        if self.held and self.instrument == Spot():
+            raise InputError("held allowances belong in the agent's opening_allowances")
         if (self.bid is None) != (self.ask is None) or None not in (self.bid, self.price):
             raise InputError(f"bid and ask of {self.instrument} go together, and in place of price")
         if self.bid is not None and self.ask is not None and self.bid > self.ask:

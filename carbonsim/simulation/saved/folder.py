@@ -134,7 +134,7 @@ def _difference(saved: Sequence[SavedCase], plans: Sequence[Plan]) -> str | None
         return f"the number of cases is {len(saved):,} there and {len(plans):,} here"
     for case, plan in zip(saved, plans, strict=True):
         there: dict[str, Any] = case.experiment | {"sweep": case.parameters}
-        here = plan.heading.settings | {"sweep": plan.heading.parameters}
+        here: dict[str, Any] = plan.heading.settings | {"sweep": plan.heading.parameters}
         # More paths and a finer precision only add to the same blocks.
         here["paths"] = there.get("paths")
         if 0 < (here["precision"] or 0) < (there.get("precision") or 0):

@@ -4,6 +4,7 @@ The yardstick is a firm that holds nothing and settles each year at its deadline
 missing and selling what is spare. Cover is kept to that deadline, so its gain is linear.
 """
 
+import copy
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from itertools import pairwise
@@ -53,7 +54,10 @@ class YearGains:
 
 
 class Gains:
-    """For a firm that has `emitted` so much by `day`, amid the scenarios `rows` of the record."""
+    """For a firm that has `emitted` so much by `day`, amid the scenarios `rows` of the record.
+
+    To plan, the scenarios are conditioned. To measure a plan, they are left `as_drawn`.
+    """
 
     def __init__(
         self,
@@ -62,6 +66,8 @@ class Gains:
         emitted: Mapping[int, float],
         rows: Rows = slice(None),
         deals: Mapping[Instrument, Deal] | None = None,
+        *,
+        as_drawn: bool = False,
     ) -> None:
         self.record, self.day, self._rows, self._deals = record, day, rows, deals or {}
         self._days = [each for each in record.days if each >= day]
@@ -69,15 +75,19 @@ class Gains:
         self._surprises: list[Array] = []
         terms, timeline = record.terms, record.timeline
         self.in_reach = years_in_reach(terms, timeline, day)
-        self.base = self.no_flows()
+        self.operations = self.no_flows()
         for first, last in pairwise(self._days):
-            self.base.spread(first, self._between("cash", first, last))
+            self.operations.spread(first, self._between("cash", first, last))
+        self.base = copy.deepcopy(self.operations)
         self.years = {y: self._year(y, emitted[y]) for y in years_ahead(terms, timeline, day)}
         self.items = record.on_offer(day)
         self.held = {item.instrument: self._held(item) for item in self.items}
         self.margin = {item.instrument: self._margin(item.instrument) for item in self.items}
         self.delivered = {each: record.delivered[each][rows] for each in self.held}
-        self._condition()
+        self.surprises = np.column_stack([*self._surprises, *self._price_surprises()])
+        """By scenario, columns whose true means are 0."""
+        if not as_drawn:
+            self._condition()
 
     def deal(self, instrument: Instrument) -> Deal:
         if instrument in self._deals:
@@ -175,17 +185,18 @@ class Gains:
         for year in self.years.values():
             yield from (year.pace, year.spot, year.settled)
 
-    def _condition(self) -> None:
-        """Make the scenarios those of one state, and take the luck out of their means."""
-        record, rows, years = self.record, self._rows, list(self.years.values())
-        today = record.marks[self.day]
+    def _price_surprises(self) -> Iterator[Array]:
+        record, today = self.record, self.record.marks[self.day].market
         ends = {*(record.deadlines[y] for y in self.years), *map(record.ends.get, self.held)}
         for end in (day for day in self._days if day in ends):
-            surprise = record.price(end) - record.expected_price(today.market, end)
-            self._surprises.append(surprise[rows])
+            yield (record.price(end) - record.expected_price(today, end))[self._rows]
+
+    def _condition(self) -> None:
+        """Make the scenarios those of one state, and take the luck out of their means."""
+        today, rows, years = self.record.marks[self.day], self._rows, list(self.years.values())
         flows = list(self._all_flows())
         totals = np.column_stack([each.total for each in flows])
-        luck = sample_luck(totals, np.column_stack(self._surprises))
+        luck = sample_luck(totals, self.surprises)
         moves = np.column_stack([years[0].spot.total, years[-1].spot.total])
         totals = from_centre(totals, today.state[rows], moves) - luck
         for each, total in zip(flows, totals.T, strict=True):

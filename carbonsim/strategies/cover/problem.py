@@ -35,7 +35,7 @@ class CoverProblem:
     """Amounts are positions after the day's trades, and each year's pace, banking and borrowing.
 
     `pace` fixes the share of emissions bought as they occur. To `speculate` is to drop each
-    year's range.
+    year's range, and `slack` widens it by so many tonnes.
     """
 
     def __init__(
@@ -46,8 +46,10 @@ class CoverProblem:
         trades_spot: bool = True,
         pace: float | None = None,
         speculate: bool = False,
+        slack: float = 0.0,
     ) -> None:
         self.gains, self.books, self._speculate = gains, books, speculate
+        self._trades_spot, self._pace = trades_spot, pace
         self.allowance = gains.record.terms.allowance
         self.names = _names([self.allowance, *gains.held])
         self.ranges = ranges = year_ranges(gains, books)
@@ -62,7 +64,7 @@ class CoverProblem:
         self._flows: dict[str, Flows] = {}
         self._sizes: dict[str, _Size] = {}
         self._weight = gains.record.weight(gains.day)
-        self._tonnes = sum(
+        self._tonnes = slack + sum(
             max(abs(each.floor), abs(each.ceiling)) + gains.years[year].to_come
             for year, each in ranges.items()
         )
@@ -70,13 +72,23 @@ class CoverProblem:
         for item in gains.items:
             self._add_item(item)
         for year in ranges:
-            self._add_timing(year, pace if trades_spot else 0.0)
+            self._add_timing(year, pace if trades_spot else pace or 0.0)
         for year in () if speculate else ranges:
-            self._add_range(year, pace or 0.0)
+            self._add_range(year, pace or 0.0, slack)
         self._wealth = books.cash + self._weight * sum(
             self.held(each) * gains.deal(each).mid for each in self.names if not each.margined
         )
         self._overdraft = Overdraft(gains, self._wealth, self._flows)
+
+    def with_slack(self, tonnes: float) -> "CoverProblem":
+        return CoverProblem(
+            self.gains,
+            self.books,
+            trades_spot=self._trades_spot,
+            pace=self._pace,
+            speculate=self._speculate,
+            slack=tonnes,
+        )
 
     def held(self, instrument: Instrument) -> float:
         return self.books.positions.get(instrument, 0.0)
@@ -119,6 +131,12 @@ class CoverProblem:
             cover = sum(amounts[name] * units for name, units in self.delivered[year].items())
             results -= gains.dealing_cost * np.abs(gains.need - cover)
         return results
+
+    def results_without_ets(self) -> Array:
+        """Had the firm no allowances to hold or to surrender."""
+        gains = self.gains
+        overdraft = Overdraft(gains, self.books.cash, {"ets": gains.base - gains.operations})
+        return gains.operations.total + (self.books.cash - overdraft.interest({"ets": -1.0}))
 
     def plan(self, amounts: Amounts, risk_aversion: float, alpha: float) -> CoverPlan:
         positions = {instrument: amounts[name] for instrument, name in self.names.items()}
@@ -229,12 +247,13 @@ class CoverProblem:
             # It frees nothing to sell, and leaves no gap that must be filled today.
             self._counts(borrowing, each, 0.0, side, side)
 
-    def _add_range(self, year: int, fixed_pace: float) -> None:
+    def _add_range(self, year: int, fixed_pace: float, slack: float) -> None:
         allowed, gains = self.ranges[year], self.gains.years[year]
         ceiling = max(allowed.ceiling, allowed.held_high + fixed_pace * float(gains.paced.mean()))
+        floor = allowed.floor - slack
         self._limits += [
-            Limit(f"buying no more than {year} may need", self.high[year], ceiling),
-            Limit(f"selling no more than {year} may spare", self.low[year], at_least=allowed.floor),
+            Limit(f"buying no more than {year} may need", self.high[year], ceiling + slack),
+            Limit(f"selling no more than {year} may spare", self.low[year], at_least=floor),
         ]
         if year - 1 in self.ranges:
             left = self.low[year] | {label("borrowing", year - 1): -1.0}

@@ -90,7 +90,8 @@ class Record:
 
     def emitted(self, year: int, day: int) -> Array:
         """The emissions of `year` up to the end of `day`."""
-        days, total = self.timeline.operating_days_in(year), np.zeros(self.scenarios)
+        days = self.timeline.operating_days_in(year)
+        total: Array = np.zeros(self.scenarios)
         if days and day >= days.start:
             total = self.marks[min(day, days[-1])].emitted
             total = total - self.marks[days.start - 1].emitted if days.start else total

@@ -67,6 +67,8 @@ class ProductionHedge:
         if len(self.calendar.days(start, end)) < 2:
             raise InputError(f"end {end} must be at least a trading day after start {start}")
         check_listings("listings", self.listings, start)
+        if any(listing.held for listing in self.listings):
+            raise InputError("listings cannot be held here: the works starts with its allocation")
         check_number("allocation", self.allocation, at_least=0)
         check_number("offset_limit", self.offset_limit, at_least=0, at_most=1)
         for name in ("deposit_rate", "loan_rate", "deficit_rate"):

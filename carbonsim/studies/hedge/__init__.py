@@ -1,0 +1,1 @@
+"""What to trade today, from one firm's holdings and its broker's quotes."""

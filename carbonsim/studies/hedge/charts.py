@@ -1,0 +1,66 @@
+"""The figures of a hedge."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from carbonsim.report.style import GUIDE, add_legend, colour, marker, money_unit
+from carbonsim.studies.hedge.tables import IDLE, TRADE, Advice
+
+if TYPE_CHECKING:
+    from matplotlib.artist import Artist
+    from matplotlib.axes import Axes
+
+_UNSHOWN = 0.002
+# Of the axes' size. Points that lie nearer to one already labelled stay bare.
+_LABEL_GAP = 0.12
+
+
+def draw_frontier(advice: Advice, ax: "Axes") -> None:
+    frontier, plans = advice.frontier, {IDLE: advice.idle, TRADE: advice.best}
+    size, unit = money_unit(max(abs(advice.idle.cvar.value), frontier["cvar"].abs().max()))
+    points = frontier[["cvar", "cost"]].to_numpy() / size
+    key: dict[str, Artist] = {}
+    key["frontier, by risk aversion"] = ax.plot(*points.T, ".-", color=GUIDE, linewidth=1)[0]
+    for place, (name, cost) in enumerate(plans.items()):
+        spot = cost.cvar.value / size, cost.mean.value / size
+        key[name] = ax.plot(*spot, marker(place), color=colour(place), markersize=10, zorder=1.9)[0]
+    ax.margins(0.1)
+    ax.ticklabel_format(useOffset=False)
+    ax.set(xlabel=f"Cost in the worst {100 * advice.alpha:g}% (CVaR), {unit}")
+    ax.set(ylabel=f"Expected cost, {unit}")
+    spans = np.ptp([ax.get_xlim(), ax.get_ylim()], axis=1)
+    labelled = np.empty((0, 2))
+    for aversion, point in zip(frontier["risk_aversion"], points, strict=True):
+        if np.all(np.hypot(*((labelled - point) / spans).T) > _LABEL_GAP):
+            labelled = np.vstack([labelled, point])
+            ax.annotate(f"{aversion:g}", point, (7, 7), textcoords="offset points", color=GUIDE)
+    add_legend(ax, key)
+
+
+def draw_trades(advice: Advice, ax: "Axes") -> None:
+    trades = advice.frontier.set_index("risk_aversion").drop(columns=["cost", "cvar"])
+    ax.axhline(0, color=GUIDE, linewidth=0.8)
+    key: dict[str, Artist] = {
+        str(name): ax.plot(tonnes / 1e3, marker=marker(place), markersize=4, color=colour(place))[0]
+        for place, (name, tonnes) in enumerate(trades.items())
+    }
+    key["chosen"] = ax.axvline(advice.risk_aversion, color=GUIDE, linestyle=":")
+    ax.set(xlabel="Risk aversion", ylabel="Bought today, thousand tonnes")
+    add_legend(ax, key)
+
+
+def draw_distributions(advice: Advice, ax: "Axes") -> None:
+    """As the chance of exceeding each cost, which shows a sure cost as well as a spread one."""
+    plans = {IDLE: advice.idle, TRADE: advice.best}
+    chances = np.linspace(1 - _UNSHOWN, _UNSHOWN, 500)
+    costs = {name: np.quantile(cost.values, 1 - chances) for name, cost in plans.items()}
+    size, unit = money_unit(float(np.abs(list(costs.values())).max()))
+    key: dict[str, Artist] = {
+        name: ax.plot(each / size, 100 * chances, color=colour(place), linewidth=2)[0]
+        for place, (name, each) in enumerate(costs.items())
+    }
+    tail = f"worst {100 * advice.alpha:g}%"
+    key[tail] = ax.axhspan(0, 100 * advice.alpha, color=GUIDE, alpha=0.15, linewidth=0)
+    ax.set(xlabel=f"Cost, {unit}", ylabel="Chance that it costs more, %", ylim=(0, 100))
+    add_legend(ax, key)
