@@ -85,5 +85,5 @@ def draw_options(found, need):
     gain.set_ylabel("Score gained by options, thousand EUR")
     for ax in (held, gain):
         ax.set_xlabel("Uncertainty of the year's emissions, %")
-        ax.legend(frameon=False)
+        ax.legend(frameon=False, loc="lower left", bbox_to_anchor=(0, 1), ncols=2)
     return figure

@@ -39,6 +39,7 @@ class CuttingPlanes:
         rows, at_least, at_most = problem.scaled_limits()
         self._master = Master(np.pad(rows, ((0, 0), (0, 2))), at_least, at_most)
         self._last: tuple[Array, Array] | None = None
+        self._box = _BOXES[0]
 
     def solve(self, risk_aversion: float, *, fixed: Mapping[str, float] | None = None) -> Solution:
         """`fixed` holds some choices at given amounts, for this solve only."""
@@ -62,7 +63,7 @@ class CuttingPlanes:
     def _within_boxes(self, lower: Array, upper: Array, weights: Array) -> Array:
         least, most = lower / self._units, upper / self._units
         nearest = np.clip(0.0, least, most)
-        for box in _BOXES:
+        for box in _BOXES[_BOXES.index(self._box) :]:
             floor = np.where(np.isinf(least), nearest - box, least)
             ceiling = np.where(np.isinf(most), nearest + box, most)
             self._master.set_bounds(np.r_[floor, 0.0, 0.0], np.r_[ceiling, np.inf, np.inf])
@@ -74,6 +75,7 @@ class CuttingPlanes:
                 np.isinf(least) & (pull < -_PRESSURE)
             )
             if not pressing.any():
+                self._box = box  # A smaller one would only undo the warm start of the next solve.
                 return point
         if point is None:
             raise infeasibility(self._problem, lower, upper)
@@ -96,7 +98,7 @@ class CuttingPlanes:
             if found is None:
                 return None
             point, believed = found[:-2], found[-2:]
-            if self._last is not None and np.allclose(point, self._last[0], rtol=0, atol=1e-12):
+            if self._last is not None and np.abs(point - self._last[0]).max() <= 1e-12:
                 risks, slopes = self._last[1], None
             else:
                 risks, slopes = self._planes(point)

@@ -18,9 +18,13 @@ def value_at_risk(
     """The smallest loss that is exceeded with probability at most `alpha`."""
     check_alpha(alpha)
     values, chances = _sample(results, weights)
+    # The slack keeps rounding from moving the boundary by one observation.
+    share = alpha * (1 + 1e-9)
+    if weights is None:
+        rank = int(share * values.size)
+        return float(0.0 - np.partition(values, rank)[rank])
     order = np.argsort(values)
-    # The slack keeps rounding in the running sum from moving the boundary by one observation.
-    boundary = np.searchsorted(np.cumsum(chances[order]), alpha * (1 + 1e-9), side="right")
+    boundary = np.searchsorted(np.cumsum(chances[order]), share, side="right")
     return float(0.0 - values[order[boundary]])
 
 
