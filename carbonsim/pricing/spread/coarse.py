@@ -12,6 +12,7 @@ from functools import lru_cache
 import numpy as np
 
 from carbonsim._arrays import Array
+from carbonsim.pricing.spread.factors import Cases
 from carbonsim.pricing.spread.margin import Margin
 from carbonsim.pricing.spread.nodes import hermite
 from carbonsim.pricing.spread.quadrature import exact_chances
@@ -85,7 +86,7 @@ class _Pivot:
         self.usual = np.ceil(1.1 * self._needed(elasticities).mean(axis=1))
         """Nodes by axis."""
 
-    def chances(self, amounts: Array) -> tuple[Array, Array]:
+    def chances(self, amounts: Array) -> tuple[Array, Cases]:
         """The chances, and the cases left out as they need too many nodes."""
         needed = self._needed(self._elasticities(amounts))
         excess = (needed / self.usual[:, None].astype(np.float32)).max(0, initial=0)

@@ -1,12 +1,16 @@
 """Where a sum of exponentials, `sum(signs * exp(logs + rates * z))`, changes sign.
 
-Arrays are by term and case, with the terms in order of rate. By Descartes' rule there are at most as
-many crossings as the signs have changes, and by Rolle's theorem those of a derivative separate them.
+Arrays are by term and case, with the terms in order of rate. By Descartes' rule there are at most
+as many crossings as the signs have changes, and by Rolle's theorem those of a derivative separate
+them.
 """
 
 import numpy as np
+from numpy.typing import NDArray
 
 from carbonsim._arrays import Array
+
+Flags = NDArray[np.bool_]
 
 FAR = 38.0
 """The normal law has no mass beyond this many deviations that a float can hold."""
@@ -16,7 +20,7 @@ _STEPS = 100
 _LAST_STEP = 1e-6
 
 
-def stretches(signs: Array, logs: Array, rates: Array, guess: Array) -> tuple[Array, Array]:
+def stretches(signs: Array, logs: Array, rates: Array, guess: Array) -> tuple[Array, Flags]:
     """Edges from -FAR to FAR, and for the stretch between each two whether the sum is positive."""
     ends = np.full_like(guess, FAR)
     changes = signs[1:] != signs[:-1]
@@ -34,10 +38,8 @@ def stretches(signs: Array, logs: Array, rates: Array, guess: Array) -> tuple[Ar
         low, high = fences[index], fences[index + 1]
         cross = np.flatnonzero(above[index] != above[index + 1])
         edges[index + 1] = high
-        edges[index + 1, cross] = _crossing(
-            *(each.take(cross, axis=-1) for each in (gains, logs, rates, low, high, guess)),
-            rising=above[index + 1, cross],
-        )
+        terms = (each.take(cross, axis=-1) for each in (gains, logs, rates, low, high, guess))
+        edges[index + 1, cross] = _crossing(above[index + 1, cross], *terms)
     return edges, above
 
 
@@ -54,7 +56,7 @@ def _log_ratio(gains: Array, logs: Array, rates: Array, z: Array) -> tuple[Array
 
 
 def _crossing(
-    gains: Array, logs: Array, rates: Array, low: Array, high: Array, guess: Array, rising: Array
+    rising: Flags, gains: Array, logs: Array, rates: Array, low: Array, high: Array, guess: Array
 ) -> Array:
     """Newton's method, which halves the bracket whenever it would leave it."""
     z = np.clip(guess, low, high)
@@ -71,8 +73,8 @@ def _crossing(
         found[open_] = z = np.where(inside, z, (low + high) / 2)
         going = np.flatnonzero(np.where(inside, np.abs(step) > _LAST_STEP, high - low > 1e-12))
         if going.size < 0.7 * z.size:
-            open_, gains, logs, rates, low, high, z, rising = (
-                each.take(going, axis=-1)
-                for each in (open_, gains, logs, rates, low, high, z, rising)
+            open_, rising = open_[going], rising[going]
+            gains, logs, rates, low, high, z = (
+                each.take(going, axis=-1) for each in (gains, logs, rates, low, high, z)
             )
     return found

@@ -55,7 +55,7 @@ class OwnShock(Factor):
 
 
 class JointMove(Factor):
-    """A move of all legs at once. It needs the margin's zeros, but serves any signs and covariance."""
+    """A move of all legs at once. It needs the margin's zeros, but serves every case."""
 
     def __init__(self, margin: Margin, loadings: Array, guess: Array) -> None:
         self._guess = guess

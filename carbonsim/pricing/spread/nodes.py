@@ -31,9 +31,9 @@ def normal_rule(dimensions: int, level: int) -> tuple[Array, Array] | None:
         return ndtri(points.T + 2.0**-31), np.full(len(points), 1 / len(points))
     if dimensions == 1 and count > 100:
         # Only a kink needs so many, and even spacing suits that better.
-        axis = np.linspace(-_REACH, _REACH, 32 * count)
-        weights = np.exp(-(axis**2) / 2)
-        return axis[None], weights / weights.sum()
+        grid = np.linspace(-_REACH, _REACH, 32 * count)
+        density = np.exp(-(grid**2) / 2)
+        return grid[None], density / density.sum()
     axis, weights = hermite(count)
     near = np.flatnonzero(np.abs(axis) <= _REACH)
     if near.size**dimensions > _MOST_NODES:

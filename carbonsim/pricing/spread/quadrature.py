@@ -51,7 +51,7 @@ def exact_chances(margin: Margin, tolerance: float) -> Array:
                 continue
             found = _integrate(factor, which, level)
             moved = np.where(factor.dimensions[which] > 0, np.abs(found - last[:, which]), 0.0)
-            error = (moved / np.clip(1000 * found, 1e-9, 1)).max(axis=0)
+            error = (moved / np.clip(100 * found, 1e-9, 1)).max(axis=0)
             earlier = last_error[which]
             last[:, which], last_error[which] = found, np.nan_to_num(error)
             if factor_of is not OwnShock:  # Around a kink, two rules can agree by luck.

@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from carbonsim._arrays import Array
+from carbonsim.pricing.spread.factors import Cases
 from carbonsim.pricing.spread.margin import Margin, dot
 
 _MOST_NODES = 40
@@ -24,15 +25,16 @@ def sum_over_days(
     Cases whose margin drifts through zero faster than the nodes can follow get more of them.
     """
     count = math.ceil(1.3 + 0.45 * math.log(years[-1] / years[0]))
-    total, open_ = None, None
+    total: Array | None = None
+    open_: Cases | None = None
     while True:
         every_day = count >= len(years) or count > _MOST_NODES
         nodes, masses = (years, weights) if every_day else _gauss_rule(years, weights, count)
         probes = nodes if every_day else np.concatenate([years[:1], nodes, years[-1:]])
         found = [each if open_ is None else each.take(open_) for each in margins(probes)]
         at_nodes = zip(masses, nodes, found if every_day else found[1:-1], strict=True)
-        sums = sum(mass * figures(years_left, margin) for mass, years_left, margin in at_nodes)
-        if total is None:
+        sums = np.asarray(sum(mass * figures(term, margin) for mass, term, margin in at_nodes))
+        if total is None or open_ is None:
             total, open_ = sums, np.arange(found[0].strike.size)
         else:
             total[:, open_] = sums
