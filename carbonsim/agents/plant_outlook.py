@@ -65,6 +65,8 @@ class PlantOutlook(Outlook):
     def exactly(self, market: Quotes, days: range) -> tuple[float, float, dict[str, float]]:
         """The value, the expected days run and the deltas on the first path, day by day."""
         years = self._years(market, days)
+        if not days:
+            return 0.0, 0.0, {}
 
         def priced(real_world: bool) -> tuple[Margin, Array]:
             daily = [each.take(slice(1)) for each in self._margins(market, years, real_world)]
@@ -84,7 +86,7 @@ class PlantOutlook(Outlook):
         return [leg.name for leg in self.margin.legs]
 
     def _moves(self, market: Quotes, years: PerPath, margin: Margin, chances: Array) -> Array:
-        """By leg, the value gained as its curve is scaled, or raised by a euro if it has a shift."""
+        """By leg, the value gained as its curve is scaled or, with a shift, raised by a euro."""
         moves = margin.means * chances[:-1]
         for row, leg in enumerate(self.margin.legs):
             if leg.shift:

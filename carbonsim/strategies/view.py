@@ -1,15 +1,14 @@
 """What a strategy sees when it decides."""
 
+import datetime
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from datetime import date
 from typing import TypeAlias
 
 import numpy as np
 
 from carbonsim._arrays import Array, PerPath
 from carbonsim.instruments.base import Instrument, asset_of, mid_price
-from carbonsim.instruments.linear import Future
 from carbonsim.markets.quotes import Quotes
 from carbonsim.markets.rules import Rules
 from carbonsim.markets.timeline import Timeline
@@ -31,7 +30,7 @@ class View(ABC):
     """The strategy's own random stream."""
 
     @property
-    def date(self) -> date:
+    def date(self) -> datetime.date:
         return self.market.date
 
     @property
@@ -81,16 +80,9 @@ class View(ABC):
         The asset's whole curve moves with its spot, and so do prices that follow it.
         """
 
-    def delivery_delta(self, asset: str, shares: Mapping[date, float]) -> Array:
+    @abstractmethod
+    def delivery_delta(self, asset: str, shares: Mapping[datetime.date, float]) -> Array:
         """Euros that the operation gains if each day's future rises by its share of a euro."""
-        total = np.zeros(self.market.paths)
-        for year in {day.year for day in shares}:
-            if days := self.timeline.operating_days_in(year, after=self.day):
-                dates = self.timeline.dates[days.start : days.stop]
-                share = sum(shares.get(day, 0.0) for day in dates) / len(days)
-                middle = Future(dates[len(dates) // 2], asset)
-                total += share * self.delta(asset, year) / middle.delta(self.market)
-        return total
 
     def allowance_position(self, year: int) -> Array:
         """The tonnes that hedge `year`: its emissions so far, less the delta of the rest of it."""
