@@ -69,6 +69,23 @@ def assert_refused_untouched(run, folder, message):
     assert state_of(folder) == before
 
 
+def test_a_run_saved_in_format_1_opens_whole(tmp_path):
+    """Never make the fixture anew: users hold folders like it. The CSV is that run's summary."""
+    before, loaded = state_of(FORMAT_1), cs.load_run(FORMAT_1)
+    summary = pd.read_csv(FORMAT_1.with_suffix(".csv"))
+    pd.testing.assert_frame_equal(loaded.summary()[summary.columns], summary, check_dtype=False)
+    for number, aversion in enumerate([0.2, 0.8]):
+        case, folder = loaded.select({"risk_aversion": aversion}), FORMAT_1 / f"case-000{number}"
+        for name in ("outcomes", "bands", "sample_paths", "first_positions"):
+            [file] = folder.glob(f"{name}*")
+            stored = pd.read_parquet(file).select_dtypes("number")
+            found = getattr(case, name)()[stored.columns]
+            assert np.array_equal(np.sort(found, axis=0), np.sort(stored, axis=0)), name
+    loaded.to_html(tmp_path / "report.html")
+    assert "volatility = 0.4" in (tmp_path / "report.html").read_text("utf-8")
+    assert state_of(FORMAT_1) == before
+
+
 def test_a_sweep_loads_as_it_was_run(tmp_path):
     def make(volatility, names, flag):
         market = cs.Market({"eua": cs.GBM(80, volatility)})
