@@ -33,7 +33,7 @@ def test_every_optional_setting_in_it_is_valid(written):
     text, count = re.subn(r"(?m)^#(?=\S)", "", written.read_text("utf-8"))
     written.write_text(text, "utf-8")
     experiment = cs.Experiment.load(written)
-    assert (count, len(experiment.cases()), list(experiment.models())) == (8, 2, ["stormy"])
+    assert (count, len(experiment.cases()), list(experiment.models())) == (11, 2, ["stormy"])
 
 
 def test_init_names_its_file_and_never_overwrites_one(written):
