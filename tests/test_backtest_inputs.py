@@ -230,8 +230,12 @@ def test_a_table_is_filtered_and_added_up_by_year():
     unverified = pd.DataFrame({"id": ["a", "b"], "year": 2022, "verified": [7, None], "free": 1})
     table = pd.concat([LOG, unverified], ignore_index=True)
     firm = cs.RecordedEmitter(
-        table=table, where={"id": ["a", "b"]}, emissions="verified", allocation="free"
+        table=table.rename(columns=str.title),
+        where={"id": ["a", "b"]},
+        emissions="verified",
+        allocation="free",
     )
+    assert "'verified' has a blank in 2022, so that was left out." in firm.table_notes
     assert firm.emissions == {2020: 600, 2021: 630}
     assert firm.allocation == {2020: 150, 2021: 150, 2022: 2}
 

@@ -163,6 +163,16 @@ def test_a_plain_table_is_typed_column_by_column(tmp_path):
     assert "lines 7, 8" in " ".join(table.attrs["notes"])
 
 
+@pytest.mark.parametrize("header", ["Date", "Trade date"])
+@pytest.mark.parametrize("days", [(45659, 45660), (20250102, 20250103)])
+def test_a_table_takes_numbers_for_dates_only_under_such_a_header(tmp_path, header, days):
+    rows = "".join(f"{day},{day},70\n" for day in (days[0], *days))
+    (tmp_path / "t.csv").write_text(f"{header},Volume,Strike\n{rows}")
+    table = cs.read_table(tmp_path / "t.csv")
+    assert table.iloc[-1].tolist() == [pd.Timestamp("2025-01-03"), days[1], 70]
+    assert any(note.startswith("Dates are") for note in table.attrs["notes"])
+
+
 def test_years_in_a_header_are_not_data(tmp_path):
     (tmp_path / "t.csv").write_text("plant,2021,2022\nA,5000,6000\nB,7000,8000")
     assert cs.read_table(tmp_path / "t.csv")["2022"].tolist() == [6000, 8000]

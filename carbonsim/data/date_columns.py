@@ -58,7 +58,7 @@ def with_dates(table: Table, wanted: str | None) -> tuple[Table, list[int], set[
         return table.with_column("date", joined[0]), [width], joined[1]
     named = [at for at in range(width) if DATE.within(table.headers[at].name)]
     for at in places or dict.fromkeys([*named, 0]):
-        if cells := _decoded(table, at, trusted=at in places + named) or _months(table, at):
+        if cells := coded_dates(table, at, trusted=at in places + named) or _months(table, at):
             return table.with_column(table.headers[at].name, cells), [width], {at}
     if places:
         raise InputError(f"--date-column: {table.headers[places[0]].label!r} holds no dates")
@@ -121,7 +121,7 @@ def _joined(table: Table) -> tuple[list[Cell], set[int]] | None:
     return cells, set(places)
 
 
-def _decoded(table: Table, position: int, trusted: bool) -> list[Cell] | None:
+def coded_dates(table: Table, position: int, trusted: bool) -> list[Cell] | None:
     """Unless the header speaks for them, numbers are dates only if they also step as dates do."""
     if table.kinds[position] != "number":
         return None

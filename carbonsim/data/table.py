@@ -7,13 +7,14 @@ import pandas as pd
 
 from carbonsim._checks import check_choice, suggest
 from carbonsim.data.columns import Table
+from carbonsim.data.date_columns import coded_dates
 from carbonsim.data.dates import ORDERS, read_dates
 from carbonsim.data.grid import as_cell, as_text, quoted, some
 from carbonsim.data.headers import find_column
 from carbonsim.data.layout import find_table
 from carbonsim.data.numbers import MARKS, is_missing
 from carbonsim.data.sources import Source, naming, open_grids
-from carbonsim.data.words import fold
+from carbonsim.data.words import DATE, fold
 from carbonsim.errors import InputError
 
 Where: TypeAlias = Mapping[str, object]
@@ -126,6 +127,9 @@ def _texts(given: object) -> list[str]:
 def _typed(
     table: Table, position: int, date_order: str | None, mark: str | None, kept: list[bool]
 ) -> pd.Series:
+    name = table.headers[position].name
+    if DATE.within(name) and (decoded := coded_dates(table, position, trusted=DATE.cover(name))):
+        table, position = table.with_column(name, decoded), len(table.headers)
     cells, kind = table.column(position), table.kinds[position]
     if kind == "text":
         return pd.Series([None if cell == "" else as_text(cell) for cell in cells])[kept]

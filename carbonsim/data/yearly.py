@@ -7,7 +7,9 @@ from typing import Any
 import pandas as pd
 
 from carbonsim._checks import check_choice
+from carbonsim.data.grid import some
 from carbonsim.data.table import read_table
+from carbonsim.data.words import fold
 from carbonsim.errors import InputError
 
 _YEARS = (1900, 2200)
@@ -28,9 +30,7 @@ def read_yearly(
     try:
         if table.empty:
             raise InputError("no row is left by where" if where else "it has no rows")
-        for header in (year_column, *headers):
-            check_choice("a column", header, map(str, table.columns))
-        years = _numbers(table[year_column])
+        years = _numbers(_column(table, year_column))
         if not (years.between(*_YEARS) & (years % 1 == 0)).all():
             raise InputError(f"{year_column!r} must hold a year such as 2021 in every row")
         years = years.astype(int)
@@ -42,13 +42,25 @@ def read_yearly(
             )
         if (twice := table.duplicated()).any():
             raise InputError(f"a row for {years[twice].iloc[0]} stands twice: remove one")
-        columns = {header: _by_year(_numbers(table[header]), years) for header in headers}
+        columns = {each: _by_year(_numbers(_column(table, each)), years) for each in headers}
     except InputError as problem:
         raise InputError(f"table {name}: {problem}") from None
     counts = f"{rows.max()}" if rows.nunique() == 1 else f"from {rows.min()} to {rows.max()}"
     added = f", adding up {counts} rows a year" if rows.max() > 1 else ""
     read = f"Read {' and '.join(map(repr, headers))} of {name}{added}."
-    return columns, [read, *table.attrs.get("notes", ())]
+    blanks = [
+        f"{header!r} has a blank in {some([str(year) for year in left])}, so that was left out."
+        for header, figures in columns.items()
+        if (left := sorted(set(years) - set(figures)))
+    ]
+    return columns, [read, *blanks, *table.attrs.get("notes", ())]
+
+
+def _column(table: pd.DataFrame, header: str) -> pd.Series:
+    alike = [name for name in table.columns if fold(name) == fold(str(header))]
+    name = alike[0] if len(alike) == 1 else header
+    check_choice("a column", name, table.columns)
+    return table[name]
 
 
 def _numbers(cells: pd.Series) -> pd.Series:
