@@ -38,6 +38,7 @@ def backtest(prices: dict[str, cs.PriceHistory], quick: bool) -> cs.Backtest:
             "as_emitted": cs.NaiveBuyer("emitted"),
             "carbon_hedged": cs.DeltaHedger(legs=["eua"]),
             "spread_hedged": cs.DeltaHedger(legs=["power", "gas", "eua"]),
+            "mean_cvar": cs.MeanCVaR(scenarios=200 if quick else 2000),
         },
         rules=cs.Rules(),
         start="2019-01-01",

@@ -64,7 +64,8 @@ def in_period(experiment: Tournament, period: Period) -> tuple[Tournament, list[
     if moved:
         notes.append(
             f"The experiment was written to start in {first - moved}. Its firms and trading terms "
-            f"are unchanged, but meet the deadlines and the phase-out of allocation from {first} on."
+            "are unchanged, but meet the deadlines and the phase-out of allocation "
+            f"from {first} on."
         )
     for name, agent in experiment.agents.items():
         agents[name] = agent
