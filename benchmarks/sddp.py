@@ -3,6 +3,9 @@
 Both solve the same process: the 2018 lattice, and that lattice unrolled. SDDP has arrived once its
 lower bound and the exact nested risk of its policy are both that close to the LP's optimum. Working
 out that risk is the judge's job, and is not timed. A nine-year problem is then trained to settle.
+
+The default is a hard case for SDDP, as the gain is small. On a coarse tree at a higher risk
+aversion (--years 4 --firm-shocks 4 --risk-aversion 0.55) its first cuts are already exact.
 """
 
 import argparse
@@ -19,11 +22,11 @@ CLOSE = 0.01
 SEEDS = 3
 
 
-def problem_of(years: int) -> MultistageProblem:
+def problem_of(years: int, risk_aversion: float) -> MultistageProblem:
     """The allocations of 2018 to 2020, and after that the same yearly fall."""
     later = [126_884 - 2_667 * year for year in range(1, years)]
     allocation = [132_218, 129_555, 126_884, *later][:years]
-    return MultistageProblem(allocation=allocation, risk_aversion=0.55)
+    return MultistageProblem(allocation=allocation, risk_aversion=risk_aversion)
 
 
 def time_to_arrive(problem, lattice, optimum, seed: int) -> dict:
@@ -49,13 +52,14 @@ def time_to_arrive(problem, lattice, optimum, seed: int) -> dict:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--years", type=int, default=4)
-    parser.add_argument("--price-moves", type=int, default=4)
-    parser.add_argument("--firm-shocks", type=int, default=4)
+    parser.add_argument("--years", type=int, default=3)
+    parser.add_argument("--price-moves", type=int, default=5)
+    parser.add_argument("--firm-shocks", type=int, default=12)
+    parser.add_argument("--risk-aversion", type=float, default=0.1)
     parser.add_argument("--long-years", type=int, default=9)
     options = parser.parse_args()
     prices, firm = YearlyPrices.eua_2018(), cs.FirmVAR.steel_2018()
-    problem = problem_of(options.years)
+    problem = problem_of(options.years, options.risk_aversion)
     lattice = prices.lattice(
         firm, years=options.years, price_moves=options.price_moves, firm_shocks=options.firm_shocks
     )
@@ -69,14 +73,15 @@ def main() -> None:
     runs = [time_to_arrive(problem, lattice, optimum, seed) for seed in range(SEEDS)]
     for run in runs:
         print(
-            "SDDP: {seconds:.2f} s, {iterations} iterations; the bound is {below:.3%} of the gain "
-            "below the optimum, and the policy {above:.3%} above it".format(**run)
+            "SDDP: {seconds:.2f} s, {iterations} iterations; the bound is {below:z.3%} of the gain "
+            "below the optimum, and the policy {above:z.3%} above it".format(**run)
         )
     sddp_seconds = statistics.median(run["seconds"] for run in runs)
 
     began = time.process_time()
     lattice = prices.lattice(firm, years=options.long_years)
-    trained = SDDP(problem_of(options.long_years), lattice).train(progress=False)
+    problem = problem_of(options.long_years, options.risk_aversion)
+    trained = SDDP(problem, lattice).train(progress=False)
     long_seconds = time.process_time() - began
     print(f"{options.long_years} years, {long_seconds:.1f} s. {trained}")
     figures = {

@@ -160,7 +160,7 @@ def test_mistakes_are_refused():
 
 
 def test_the_benchmark_runs():
-    sizes = ("--years", 2, "--long-years", 2)
+    sizes = ("--years", 2, "--firm-shocks", 4, "--long-years", 2)
     figures = json.loads(run_python("benchmarks/sddp.py", *sizes).stdout.splitlines()[-1])
     assert figures["ratio"] >= 0
     assert figures["long_settled"]
