@@ -1,6 +1,6 @@
 """What banking, futures and calls are worth to a steelworks at the start of 2018.
 
-The gain is the nested risk that hedging removes. A coarse tree overstates it a hundredfold: with a
+The gain is the nested risk that hedging removes. A coarse tree overstates it many times: with a
 few firm shocks, the worst profit comes with the worst price far too often. So the same gain is
 worked out again on finer and finer trees.
 """
@@ -58,6 +58,14 @@ def one_year(sizes) -> pd.DataFrame:
     )
 
 
+def settled_bound(problem: MultistageProblem, lattice) -> float:
+    """A bound that is still rising would overstate the gain many times."""
+    trained = SDDP(problem, lattice).train(progress=False)
+    if not trained.settled:
+        raise cs.SolveError(str(trained))
+    return trained.lower_bound
+
+
 def three_years(counts) -> pd.DataFrame:
     """No tree this fine can be solved, so each gain is the difference of two SDDP bounds."""
     rows = []
@@ -66,10 +74,7 @@ def three_years(counts) -> pd.DataFrame:
         idle = replace(problem, banking=False, futures=False, calls=False)
         for shocks in counts:
             lattice = PRICES.lattice(FIRM, years=3, firm_shocks=shocks)
-            unhedged, hedged = (
-                SDDP(each, lattice).train(iterations=20, progress=False) for each in (idle, problem)
-            )
-            gain = unhedged.lower_bound - hedged.lower_bound
+            gain = settled_bound(idle, lattice) - settled_bound(problem, lattice)
             rows.append({"firm_shocks": shocks, "risk_aversion": aversion, "everything": gain})
     return pd.DataFrame(rows)
 
@@ -101,7 +106,7 @@ def main() -> None:
     sizes = [(5, 4), (5, 32), (5, 128), (5, 1024), (17, 1024)]
     coarse = coarse_tree(years)
     one = one_year(sizes[:2] if given.quick else sizes)
-    three = three_years((4, 8) if given.quick else (4, 16, 64, 256, 1024))
+    three = three_years((4, 8) if given.quick else (4, 8, 16, 32, 64, 128))
     for name, title, table in (
         ("coarse_tree", f"{years} years, 5 price moves by 4 firm shocks", coarse),
         ("one_year", "One year with free loans, as the tree is refined", one),
