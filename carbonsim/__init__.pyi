@@ -63,13 +63,13 @@ from .strategies.preparation import Preparation as Preparation
 from .strategies.terms import Terms as Terms
 from .strategies.view import View as View
 from .studies.backtest.results import BacktestResults as BacktestResults
-from .studies.backtest.study import Backtest as Backtest
+from .studies.backtest.study import backtest as backtest
 from .studies.hedge.results import HedgeResults as HedgeResults
 from .studies.hedge.study import hedge as hedge
 from .studies.listing import Listing as Listing
-from .studies.model_risk import ModelRisk as ModelRisk
+from .studies.model_risk import ModelRiskResults as ModelRiskResults
 from .studies.model_risk import model_risk as model_risk
-from .studies.price_risk import PriceRisk as PriceRisk
+from .studies.price_risk import PriceRiskResults as PriceRiskResults
 from .studies.price_risk import price_risk as price_risk
 from .studies.production.lines import ProductionLine as ProductionLine
 from .studies.production.study import ProductionHedge as ProductionHedge

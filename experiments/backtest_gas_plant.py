@@ -12,7 +12,7 @@ from pathlib import Path
 import carbonsim as cs
 
 
-def backtest(prices: dict[str, cs.PriceHistory], quick: bool) -> cs.Backtest:
+def backtest(prices: dict[str, cs.PriceHistory], quick: bool) -> cs.BacktestResults:
     # Only the kinds of process matter here: their prices and parameters come from the history.
     market = cs.Market(
         {
@@ -44,7 +44,7 @@ def backtest(prices: dict[str, cs.PriceHistory], quick: bool) -> cs.Backtest:
         start="2019-01-01",
     )
     start, end = ("2022-07-01", "2022-09-30") if quick else ("2019-01-01", "2024-12-31")
-    return cs.Backtest(
+    return cs.backtest(
         experiment, prices, start=start, end=end, horizon_years=2, front_december=["eua"]
     )
 
@@ -65,7 +65,7 @@ def main() -> None:
         "gas": cs.read_prices(given.fuels, column=given.gas_column),
         "power": cs.read_prices(given.power, where={"Country": given.country}),
     }
-    results = backtest(prices, given.quick).run()
+    results = backtest(prices, given.quick)
     print(results)
     results.to_csv(given.out)
     results.to_html(given.out / "report.html")

@@ -11,7 +11,9 @@ from pathlib import Path
 import carbonsim as cs
 
 
-def backtest(emissions: Path, ids: list[str], prices: cs.PriceHistory, quick: bool) -> cs.Backtest:
+def backtest(
+    emissions: Path, ids: list[str], prices: cs.PriceHistory, quick: bool
+) -> cs.BacktestResults:
     works = cs.RecordedEmitter(
         table=emissions,
         where={"id": ids},
@@ -39,7 +41,7 @@ def backtest(emissions: Path, ids: list[str], prices: cs.PriceHistory, quick: bo
         start="2013-01-01",
         years=2 if quick else 10,
     )
-    return cs.Backtest(
+    return cs.backtest(
         experiment,
         prices,
         start=experiment.start,
@@ -66,7 +68,7 @@ def main() -> None:
     given = parser.parse_args()
 
     prices = cs.read_prices(given.prices, column=given.column)
-    results = backtest(given.emissions, given.id, prices, given.quick).run()
+    results = backtest(given.emissions, given.id, prices, given.quick)
     print(results)
     results.to_csv(given.out)
     results.to_html(given.out / "report.html")

@@ -59,7 +59,7 @@ PERIODS = {
 }
 
 
-def estimates(risk: cs.PriceRisk, model: str) -> pd.Series:
+def estimates(risk: cs.PriceRiskResults, model: str) -> pd.Series:
     bic = risk.models().set_index("model")["bic"][model] / risk.in_sample()["days"].iloc[0]
     checks = risk.residual_checks().set_index("test")["statistic"]
     found = pd.concat([risk.parameters().set_index("parameter")["estimate"], checks])
@@ -87,7 +87,7 @@ def study(name: str, given: argparse.Namespace) -> None:
     fx = cs.read_prices(given.fx, column=given.fx_column)
     published = name == "paper"
 
-    def run(model: str, every: int) -> cs.PriceRisk:
+    def run(model: str, every: int) -> cs.PriceRiskResults:
         return cs.price_risk(prices, fx=fx, model=model, test_start=split, refit_every=every)
 
     def show(label: str, title: str, table: pd.DataFrame) -> None:

@@ -42,4 +42,4 @@ def fuel_market():
 def replay(market, agent, strategies, prices, **options):
     """2021 and its deadline, unless the options say otherwise."""
     experiment = tournament(market, agent, strategies, start="2021-01-01")
-    return cs.Backtest(experiment, prices, **options).run(progress=False)
+    return cs.backtest(experiment, prices, **options)

@@ -44,7 +44,7 @@ class Spy(cs.Strategy):
 def spied(experiment, prices, **options):
     spy = type("Spy", (Spy,), {"log": []})
     experiment = replace(experiment, strategies={**experiment.strategies, "spy": spy()})
-    return cs.Backtest(experiment, prices, **options).run(progress=False), spy.log
+    return cs.backtest(experiment, prices, **options), spy.log
 
 
 def assert_same_before(day, first, second):
@@ -242,8 +242,8 @@ def test_a_users_agent_gets_forecasts_from_simulating_the_belief():
 
 def test_the_same_seed_gives_the_same_firm():
     experiment = tournament(gbm_market(), steel(), cs.NaiveBuyer("emitted"), start="2021-01-01")
-    backtest = cs.Backtest(experiment, walk(), end="2021-02-26")
-    assert backtest.run().daily().equals(backtest.run().daily())
+    first, second = (cs.backtest(experiment, walk(), end="2021-02-26").daily() for _ in range(2))
+    assert first.equals(second)
 
 
 def test_the_variance_of_arch_learns_from_each_days_price():

@@ -41,7 +41,7 @@ LOG = pd.DataFrame(
 def run(prices, agent=None, start="2027-01-01", length=1, **options):
     dates = {"start": start, "years": length, "rules": cs.Rules()}
     experiment = tournament(MARKET, agent or SteadyFirm(), Scripted(), **dates)
-    return cs.Backtest(experiment, prices, refit_months=12, **options).run(progress=False)
+    return cs.backtest(experiment, prices, refit_months=12, **options)
 
 
 def said(results, words):
@@ -154,7 +154,7 @@ def test_a_history_too_short_to_calibrate_on_needs_the_experiments_parameters():
     experiment = tournament(MARKET, SteadyFirm(), Scripted())
     for start in (None, "2021-01-04", "2021-02-01"):
         with pytest.raises(cs.InputError, match="--no-calibrate"):
-            cs.Backtest(experiment, short, start=start).run()
+            cs.backtest(experiment, short, start=start)
     results = run(short, calibrate=False)
     assert len(results.daily()) == len(short)
     assert said(results, "hindsight")
@@ -194,7 +194,7 @@ def test_a_refit_keeps_the_kind_of_process_and_what_cannot_be_fitted(process):
 
 def test_the_bundled_tournament_leaves_out_what_has_no_prices():
     loaded = cs.Experiment.load("tournament").with_settings({"strategies.mean_cvar.scenarios": 100})
-    results = cs.Backtest(loaded, walk(), start="2020-11-02", end="2020-12-31").run()
+    results = cs.backtest(loaded, walk(), start="2020-11-02", end="2020-12-31")
     assert set(results.summary()["agent"]) == {"steel"}
     assert list(results.summary()["strategy"]) == list(loaded.settings["strategies"])
     assert said(results, "gas_plant was left out")
@@ -223,7 +223,7 @@ def test_the_bundled_tournament_leaves_out_what_has_no_prices():
 def test_mistakes_are_named(options, words):
     experiment = tournament(fuel_market(), plant(), Scripted())
     with pytest.raises(cs.InputError, match=words):
-        cs.Backtest(experiment, **{"prices": energy_prices()} | options)
+        cs.backtest(experiment, **{"prices": energy_prices()} | options)
 
 
 def test_a_table_is_filtered_and_added_up_by_year():
@@ -262,11 +262,11 @@ def test_mistakes_in_a_table_are_named(changes, words):
 def test_a_record_is_never_stretched_to_years_it_lacks():
     firm = cs.RecordedEmitter(emissions={2020: 10, 2021: 20})
     experiment = tournament(MARKET, firm, Scripted())
-    results = cs.Backtest(experiment, walk(), start="2021-01-01", refit_months=12).run()
+    results = cs.backtest(experiment, walk(), start="2021-01-01", refit_months=12)
     assert results.summary()["emissions"].item() == pytest.approx(20)
     assert said(results, "stop after 2021")
     with pytest.raises(cs.InputError, match="no figure for 2019"):
-        cs.Backtest(experiment, walk(), start="2020-01-01")
+        cs.backtest(experiment, walk(), start="2020-01-01")
 
 
 def test_a_recorded_firms_delta_is_the_price_of_its_tonnes_to_come():
@@ -280,13 +280,13 @@ def test_a_recorded_firms_delta_is_the_price_of_its_tonnes_to_come():
 
 
 def test_an_experiment_file_can_hold_the_whole_backtest(folder):
-    results = cs.Backtest(folder / "works.toml").run()
+    results = cs.backtest(folder / "works.toml")
     assert list(results.years().query("strategy == 'wait'")["emissions"]) == pytest.approx([630, 0])
     assert results.beliefs()["date"].nunique() == 3
     assert said(results, "hedge hedges eua only")
     (folder / "works.toml").write_text(EXPERIMENT.replace("refit_months", "refit_month"))
     with pytest.raises(cs.InputError, match=r"works\.toml: backtest\.refit_month is not"):
-        cs.Backtest(folder / "works.toml")
+        cs.backtest(folder / "works.toml")
 
 
 def test_the_command_prints_json_and_saves_a_plot_and_a_report(folder):

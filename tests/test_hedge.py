@@ -7,6 +7,7 @@ from datetime import date
 import numpy as np
 import pytest
 from helpers import Scripted, SteadyFirm, run_python, steel, tournament
+from matplotlib import pyplot
 from scipy import stats
 
 import carbonsim as cs
@@ -271,6 +272,17 @@ def test_bad_listings_are_named():
         cs.Listing(SPOT, held=5)
     with pytest.raises(cs.InputError, match="whose the holdings are: steel, gas_plant"):
         cs.hedge("tournament", listings=[cs.Listing(FUTURE, held=5)])
+
+
+def test_the_charts_show_the_frames_figures():
+    result = hedged([cs.Listing(FUTURE, bid=79, ask=81)])
+    frontier = result.frontier()
+    points = result.plot_frontier().lines[0].get_xydata()
+    assert points == pytest.approx(frontier[["cvar", "cost"]].to_numpy() / 1e6)
+    tonnes = result.plot_trades().lines[1].get_ydata()
+    assert tonnes == pytest.approx(frontier[str(FUTURE)].to_numpy() / 1e3)
+    assert result.plot_distributions().lines[1].get_xdata() == pytest.approx(0.06 * 81)
+    pyplot.close("all")
 
 
 def test_the_command_prints_json_and_saves_a_plot_and_a_report(tmp_path):

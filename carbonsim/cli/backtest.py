@@ -94,7 +94,7 @@ def backtest(
         if seed is not None:
             loaded = loaded.with_settings({"seed": seed})
         files = _by_asset(reading, loaded.cases()[0][1].market.assets)
-        result = cs.Backtest(
+        result = cs.backtest(
             loaded,
             {
                 asset: options.price_history(Path(given.pop("prices")).expanduser(), **given)
@@ -108,7 +108,7 @@ def backtest(
             refit_months=refit_months,
             horizon_years=horizon_years,
             front_december=None if front_december is None else [_EUA] * front_december,
-        ).run()
+        )
     deliver(result, as_json=as_json, plot=plot, report=report)
 
 

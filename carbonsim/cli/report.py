@@ -23,11 +23,11 @@ def report(
     check_outputs(plot, page, excel=excel, csv=csv)
 
     from carbonsim.simulation.saved.loading import load_run
-    from carbonsim.studies.model_risk import ModelRisk, is_model_risk
+    from carbonsim.studies.model_risk import ModelRiskResults, is_model_risk
 
     results = load_run(folder)
     deliver(
-        ModelRisk(results) if is_model_risk(results) else results,
+        ModelRiskResults(results) if is_model_risk(results) else results,
         as_json=as_json,
         plot=plot,
         report=page or folder / "report.html",

@@ -99,10 +99,10 @@ def _played(experiment: "Experiment", model_risk: bool, **how: Any) -> "Reportab
     if not model_risk:
         return experiment.run(**how)
 
-    from carbonsim.studies.model_risk import ModelRisk
+    from carbonsim.studies.model_risk import ModelRiskResults
     from carbonsim.studies.rival_models import model_risk_cases
 
-    return ModelRisk(experiment._play(model_risk_cases(experiment), **how))
+    return ModelRiskResults(experiment._play(model_risk_cases(experiment), **how))
 
 
 def _checkable(file: Path | None, out: Path | None) -> Path | None:

@@ -24,6 +24,7 @@ from carbonsim.simulation.results import Results, check_confidence, with_paramet
 from carbonsim.simulation.tournament import Tournament, run_cases
 from carbonsim.studies.model_risk_document import document_of
 from carbonsim.studies.rival_models import MODEL, OWN, model_risk_cases
+from carbonsim.studies.source import loaded
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -31,14 +32,14 @@ if TYPE_CHECKING:
 
 
 def model_risk(
-    experiment: Tournament | Experiment,
+    experiment: Tournament | Experiment | str | Path,
     models: Mapping[str, PriceProcess | Market] | None = None,
     *,
     workers: int | None = None,
     progress: bool = True,
     out: str | Path | None = None,
     scheduler: Any = None,
-) -> "ModelRisk":
+) -> "ModelRiskResults":
     """Run the experiment under its own market and under each of `models`, on the same seed.
 
     A model is a process for the allowance, or a whole market; start prices, the rate and trading
@@ -46,12 +47,15 @@ def model_risk(
     experiment's own process. Each strategy keeps its belief, which is the experiment's market
     unless it has another. The other options are those of `Tournament.run`.
     """
+    experiment = loaded(experiment)
     cases = model_risk_cases(experiment, models)
     play = experiment._play if isinstance(experiment, Experiment) else run_cases
-    return ModelRisk(play(cases, workers=workers, progress=progress, out=out, scheduler=scheduler))
+    return ModelRiskResults(
+        play(cases, workers=workers, progress=progress, out=out, scheduler=scheduler)
+    )
 
 
-class ModelRisk(Reportable):
+class ModelRiskResults(Reportable):
     """A strategy's regret under a model is how far its score is behind the best under that model.
 
     `results` holds the tournaments, as a sweep over `price_model`.
@@ -89,9 +93,9 @@ class ModelRisk(Reportable):
             ignore_index=True,
         )
 
-    def select(self, values: Mapping[str, Any]) -> "ModelRisk":
+    def select(self, values: Mapping[str, Any]) -> "ModelRiskResults":
         """The cases of a sweep that have these values, as in {"risk_aversion": 0.5}."""
-        return ModelRisk(self.results.select(values))
+        return ModelRiskResults(self.results.select(values))
 
     def plot(self) -> "Figure":
         """Regret under each model, in one panel for each agent and case."""

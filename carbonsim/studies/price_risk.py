@@ -42,7 +42,7 @@ def price_risk(
     dq_var: bool = False,
     compare: bool = False,
     progress: bool = True,
-) -> "PriceRisk":
+) -> "PriceRiskResults":
     """Fit a volatility model to daily prices, backtest its VaR and forecast the next day's.
 
     `model` is garch, aparch or fiaparch, `distribution` is normal, t, skewt or ged, and `lags` is
@@ -63,10 +63,10 @@ def price_risk(
         dq_var=dq_var,
         compare=compare,
     )
-    return PriceRisk(RiskRun(history, fx, settings, progress))
+    return PriceRiskResults(RiskRun(history, fx, settings, progress))
 
 
-class PriceRisk(Reportable):
+class PriceRiskResults(Reportable):
     """VaR and ES are losses, in per cent of log return or, where a name ends in _money, in money.
 
     The estimates, their checks and `in_sample` are of the fit to the days before `test_start`;

@@ -1,4 +1,4 @@
-"""The fits, forecasts and tests behind a `PriceRisk`."""
+"""The fits, forecasts and tests behind a `PriceRiskResults`."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass

@@ -105,7 +105,7 @@ class BacktestResults(Reportable):
             draw(frame, name, ax)
         return figure
 
-    def plot_price(self, ax: "Axes | None" = None, *, asset: str = ALLOWANCE) -> "Axes":
+    def plot_prices(self, ax: "Axes | None" = None, *, asset: str = ALLOWANCE) -> "Axes":
         check_choice("asset", asset, self._prices["asset"].unique())
         return charts.draw_price(self._prices, asset, styled_axes(ax))
 

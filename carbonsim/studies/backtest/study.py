@@ -4,12 +4,14 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import date
 from pathlib import Path
+from typing import Any
 
 from rich.console import Console
 from rich.progress import track
 from threadpoolctl import threadpool_limits
 
 from carbonsim._checks import check_choice
+from carbonsim.data.prices import PriceHistory
 from carbonsim.errors import InputError
 from carbonsim.markets.rules import ALLOWANCE
 from carbonsim.simulation.experiment import Experiment
@@ -28,10 +30,24 @@ from carbonsim.studies.backtest.settings import (
     listed_histories,
 )
 from carbonsim.studies.backtest.steps import replayed
+from carbonsim.studies.source import first_case, loaded
 
 
-class Backtest:
-    """Steps an experiment's agents and strategies through `prices`: the EUA's, or {asset: prices}.
+def backtest(
+    experiment: Tournament | Experiment | str | Path,
+    prices: PriceSource | Mapping[str, PriceSource] | None = None,
+    *,
+    start: date | str | None = None,
+    end: date | str | None = None,
+    years: int | None = None,
+    calibrate: bool | None = None,
+    window_years: float | None = None,
+    refit_months: int | None = None,
+    horizon_years: int | None = None,
+    front_december: Sequence[str] | None = None,
+    progress: bool = True,
+) -> BacktestResults:
+    """Step an experiment's agents and strategies through `prices`: the EUA's, or {asset: prices}.
 
     The replay runs from `start` to `end` at the latest, and the firms operate for `years` of it.
     Every `refit_months` the price processes are fitted to the `window_years` before that day,
@@ -39,49 +55,33 @@ class Backtest:
     `front_december` names the assets whose prices are the nearest December future's, not the spot.
     What is not given is taken from the experiment's [backtest] table, or has a default.
     """
+    options: dict[str, Any] = {
+        "start": start, "end": end, "years": years, "calibrate": calibrate,
+        "window_years": window_years, "refit_months": refit_months, "horizon_years": horizon_years,
+        "front_december": front_december,
+    }  # fmt: skip
+    source, histories = loaded(experiment), histories_of(prices)
+    if isinstance(source, Tournament):
+        tournament, settings, notes = source, Settings(), list[str]()
+    else:
+        tournament, table, notes = first_case(source, source.cases(), "backtest")
+        with source._naming_the_file():
+            listed = table.pop("prices", {})
+            histories = listed_histories(listed, source.path.parent, [*histories]) | histories
+        settings = source._built(Settings, table, "backtest")
+    settings = replace(settings, **{k: v for k, v in options.items() if v is not None})
+    return _Study(tournament, histories, settings, notes).run(progress)
 
+
+class _Study:
     def __init__(
         self,
-        experiment: Tournament | Experiment | str | Path,
-        prices: PriceSource | Mapping[str, PriceSource] | None = None,
-        *,
-        start: date | str | None = None,
-        end: date | str | None = None,
-        years: int | None = None,
-        calibrate: bool | None = None,
-        window_years: float | None = None,
-        refit_months: int | None = None,
-        horizon_years: int | None = None,
-        front_december: Sequence[str] | None = None,
+        experiment: Tournament,
+        histories: Mapping[str, PriceHistory],
+        settings: Settings,
+        notes: list[str],
     ) -> None:
-        options = {
-            "start": start,
-            "end": end,
-            "years": years,
-            "calibrate": calibrate,
-            "window_years": window_years,
-            "refit_months": refit_months,
-            "horizon_years": horizon_years,
-            "front_december": front_december,
-        }
-        histories, settings, notes = histories_of(prices), Settings(), []
-        if isinstance(experiment, str | Path):
-            experiment = Experiment.load(experiment)
-        if isinstance(experiment, Experiment):
-            file, (swept, experiment) = experiment, experiment.cases()[0]
-            table = file._study_table("backtest", swept)
-            with file._naming_the_file():
-                listed = table.pop("prices", {})
-                histories = listed_histories(listed, file.path.parent, [*histories]) | histories
-            settings = file._built(Settings, table, "backtest")
-            if swept:
-                values = ", ".join(f"{key} = {value}" for key, value in swept.items())
-                notes.append(f"Of the experiment's sweep, only the first case was run: {values}.")
-        if not isinstance(experiment, Tournament):
-            raise InputError(f"a backtest needs a Tournament or an Experiment, not {experiment!r}")
-        given = {name: value for name, value in options.items() if value is not None}
-        self._settings = settings = replace(settings, **given)  # type: ignore[arg-type]
-
+        self._settings = settings
         if experiment.market.has_vintages:
             raise InputError(
                 "NetPosition cannot be replayed, as no price file shows the market's net position: "
@@ -105,7 +105,7 @@ class Backtest:
         self._prices = self._observed.on(self._experiment.timeline.dates)
         self._notes = [*notes, *left_out, *period.notes, *moved]
 
-    def run(self, *, progress: bool = True) -> BacktestResults:
+    def run(self, progress: bool) -> BacktestResults:
         experiment, settings, observed = self._experiment, self._settings, self._observed
         past = Past(
             experiment.market, observed.histories, experiment.calendar, settings.window_years

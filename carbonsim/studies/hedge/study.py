@@ -30,6 +30,7 @@ from carbonsim.studies.hedge.results import HedgeResults
 from carbonsim.studies.hedge.settings import Settings
 from carbonsim.studies.hedge.tables import Advice
 from carbonsim.studies.listing import Listing, check_listings
+from carbonsim.studies.source import first_case, loaded
 
 # Closer together near 0, where the trades change most.
 _AVERSIONS = (0, 0.005, 0.01, 0.02, 0.03, 0.05, 0.075, 0.1, 0.15, 0.2, 0.25, 0.3, 0.4, 0.5, 0.75, 1)
@@ -63,23 +64,15 @@ def hedge(
         "most_cover": most_cover, "speculate": speculate, "buy_as_emitted": buy_as_emitted,
         "lot": lot, "scenarios": scenarios,
     }  # fmt: skip
-    tournament, settings, notes = _read(experiment)
+    source = loaded(experiment)
+    if isinstance(source, Tournament):
+        tournament, settings, notes = source, Settings(), list[str]()
+    else:
+        tournament, table, notes = first_case(source, source._cases_for_study(), "hedge")
+        settings, notes = source._built(Settings, table, "hedge"), [*source.notes, *notes]
     settings = replace(settings, **{k: v for k, v in options.items() if v is not None})
     with threadpool_limits(1):
         return HedgeResults(_Study(tournament, settings, notes).advice())
-
-
-def _read(source: Tournament | Experiment | str | Path) -> tuple[Tournament, Settings, list[str]]:
-    if isinstance(source, Tournament):
-        return source, Settings(), []
-    if not isinstance(source, Experiment | str | Path):
-        raise InputError(f"a hedge needs a Tournament or an Experiment, not {source!r}")
-    file = source if isinstance(source, Experiment) else Experiment.load(source)
-    (swept, tournament), notes = file._cases_for_study()[0], list(file.notes)
-    if swept:
-        values = ", ".join(f"{key} = {value}" for key, value in swept.items())
-        notes.append(f"Of the experiment's sweep, only the first case was run: {values}.")
-    return tournament, file._built(Settings, file._study_table("hedge", swept), "hedge"), notes
 
 
 class _Study:
