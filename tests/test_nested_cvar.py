@@ -198,6 +198,7 @@ def test_a_prepared_strategy_is_the_same_every_time_and_small_once_pickled():
     [
         ({"instruments": ["put"]}, "cannot be 'put'"),
         ({"instruments": "spot"}, "must be a list"),
+        ({"strikes": 1.2}, "strikes must be a list"),
         ({"strikes": [80]}, "multiple of the spot"),
         ({"resolution": 0}, "at least 0.5"),
     ],

@@ -153,6 +153,14 @@ def test_mistakes_are_refused():
         SDDP(PROBLEM, small_lattice().unrolled())
     with pytest.raises(cs.InputError, match=r"for 4% a year write 0\.962"):
         replace(PRICES, discount=0.04)
+    with pytest.raises(cs.InputError, match="in euros, not a multiple"):
+        YearlyPrices(spot=75, volatility=0.35, strikes=[1.0, 1.3])
+    with pytest.raises(cs.InputError, match="firm must be a FirmVAR"):
+        PRICES.tree(cs.SteelCompany(driver=FIRM), years=2)
+    with pytest.raises(cs.InputError, match=r"spot\[1\] must be above 0"):
+        PriceLattice.from_chain(
+            FIRM, spot=[[8], [-6, 22]], transitions=[[[0.5, 0.5]]], spreads=[[[0]]], discount=1
+        )
     with pytest.raises(cs.InputError, match="add up to 1"):
         PriceLattice.from_chain(
             FIRM, spot=[[8], [6, 9]], transitions=[[[0.5, 0.4]]], spreads=[[[0]]], discount=1

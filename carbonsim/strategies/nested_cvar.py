@@ -51,6 +51,9 @@ class NestedCVaR(Strategy):
             check_alpha(self.alpha)
         if isinstance(self.instruments, str):
             raise InputError(f'instruments must be a list such as ["{self.instruments}"]')
+        for name in ("instruments", "strikes"):
+            if not np.iterable(given := getattr(self, name)):
+                raise InputError(f"{name} must be a list, not {given!r}")
         for kind in self.instruments:
             check_choice("instruments: a kind", kind, get_args(Kind))
         for strike in self.strikes:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
 from carbonsim._arrays import Array
-from carbonsim._checks import check_integer
+from carbonsim._checks import check_integer, check_number
 from carbonsim.errors import InputError
 from carbonsim.optimise.multistage.arbitrage import StagePrices, find_bargains
 from carbonsim.optimise.multistage.firm_var import FirmVAR
@@ -73,6 +73,8 @@ class PriceLattice:
         The others have an entry for each stage but the last: `transitions` by node and next node,
         `spreads` by node and later year, and `premiums` by node, later year and strike.
         """
+        if not isinstance(firm, FirmVAR):
+            raise InputError(f"firm must be a FirmVAR, not {firm!r:.80}")
         check_discount(discount)
         check_integer("firm_shocks", firm_shocks, at_least=1)
         years, strikes = len(transitions), as_strikes(strikes)
@@ -86,6 +88,7 @@ class PriceLattice:
         prices = []
         for t, quoted in enumerate(zip(spot, [*spreads, ()], [*premiums, ()], strict=True)):
             nodes = as_numbers(f"spot[{t}]", quoted[0], (None if t else 1,))
+            check_number(f"spot[{t}]", nodes.min(initial=1.0), above=0)
             shape = (len(nodes), years - t, len(strikes))
             curve = as_numbers(f"spreads[{t}]", quoted[1], shape[:2])
             prices.append(StagePrices(nodes, curve, as_numbers(f"premiums[{t}]", quoted[2], shape)))

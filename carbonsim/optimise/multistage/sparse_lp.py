@@ -85,7 +85,7 @@ class SparseLP:
         return np.array(highs.getSolution().col_value)
 
     def _with_clarabel(self, matrix: Any, costs: Array) -> Array:
-        import clarabel  # type: ignore[import-untyped]
+        import clarabel
 
         free = self.lower < self.upper
         point = np.where(free, 0.0, self.lower)

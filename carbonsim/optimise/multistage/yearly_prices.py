@@ -65,6 +65,8 @@ class YearlyPrices:
         check_rate("carry", self.carry)
         check_number("carry_deviation", self.carry_deviation, at_least=0, at_most=1)
         object.__setattr__(self, "strikes", as_strikes(self.strikes))
+        for strike in self.strikes:
+            check_number("strikes: in euros, not a multiple of spot,", strike, above=self.spot / 10)
         if not isinstance(self.smile, Smile):
             raise InputError(f"smile must be a Smile, not {self.smile!r}")
         check_rate("option_rate", self.option_rate)
