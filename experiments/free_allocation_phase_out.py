@@ -33,7 +33,8 @@ class YearAhead(cs.Strategy):
 def tournament(price: float | None, quick: bool) -> cs.Tournament:
     [(_, bundled)] = cs.Experiment.load("tournament").cases()
     eua = bundled.market.asset("eua")
-    eua = replace(eua, process=replace(eua.process, price=price or eua.process.price))
+    if price is not None:
+        eua = replace(eua, process=replace(eua.process, price=price))
     planning = {"scenarios": 200} if quick else {}
     return replace(
         bundled,
@@ -74,6 +75,7 @@ def main() -> None:
     print(f"Million EUR, and EUR per tonne emitted:\n{shown.round(1).to_string()}\n")
     scores = results.differences().query("measure == 'score'").set_index(["strategy", "versus"])
     for ahead, against in (
+        ("delta_yearly", "year_ahead"),
         ("nested_cvar", "year_ahead"),
         ("nested_cvar", "delta_yearly"),
         ("nested_cvar", "delta_monthly"),
