@@ -106,6 +106,8 @@ class Market:
 
     def as_believed(self, belief: "Market") -> "Market":
         """This market's start prices, rate and trading terms, moving as `belief` does."""
+        if not isinstance(belief, Market):
+            raise InputError(f"belief must be a Market, not {belief!r}")
         if set(belief.assets) != set(self.assets):
             raise InputError("belief must have the same assets as the market")
         if belief.has_vintages != self.has_vintages:
