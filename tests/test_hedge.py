@@ -6,7 +6,7 @@ from datetime import date
 
 import numpy as np
 import pytest
-from helpers import Scripted, SteadyFirm, run_python, steel, tournament
+from helpers import GivenFirm, Scripted, SteadyFirm, run_python, steel, tournament
 from matplotlib import pyplot
 from scipy import stats
 
@@ -112,9 +112,12 @@ def test_a_written_call_is_a_risk_to_cover():
     assert lots(result) == {str(call.instrument): 20}
 
 
-@pytest.mark.parametrize(("limits", "bought"), [({}, 60), ({"least_cover": 1}, 61)])
-def test_lots_are_whole_and_pass_the_need_only_to_meet_a_least_cover(limits, bought):
-    firm = SteadyFirm(100_400, allocation=40_000)
+@pytest.mark.parametrize(
+    ("tonnes", "limits", "bought"),
+    [(100_400, {}, 60), (100_400, {"least_cover": 1}, 61), (40_958, {}, 1)],
+)
+def test_lots_are_the_nearest_that_meet_the_limits(tonnes, limits, bought):
+    firm = SteadyFirm(tonnes, allocation=40_000)
     assert lots(hedged([cs.Listing(SPOT, price=80)], firm, **limits)) == {"eua spot": bought}
 
 
@@ -152,6 +155,54 @@ def test_a_firm_that_buys_as_it_emits_covers_only_the_past_today():
     firm, quotes = SteadyFirm(100_000, opening_emissions={2026: 30_000}), [cs.Listing(SPOT)]
     assert lots(hedged(quotes, firm)) == {"eua spot": 130}
     assert lots(hedged(quotes, firm, buy_as_emitted=True)) == {"eua spot": 30}
+
+
+def test_a_firm_that_buys_as_it_emits_sells_its_allocation():
+    firm = GivenFirm({"2027-01-05": (50_000, 0)}, allocation=40_000)
+    result = hedged([cs.Listing(FUTURE)], firm, buy_as_emitted=True, least_cover=0.9)
+    assert lots(result) == {str(FUTURE): -40}
+    assert result.cover().covered.tolist() == pytest.approx([90_000, 50_000])
+
+
+def test_on_a_deadline_the_trades_include_what_it_lacks():
+    firm = SteadyFirm(0, opening_emissions={2026: 50_000, 2027: 10_000}, opening_allowances=34_000)
+    today = {"start": "2027-09-30"}
+    result = hedged([cs.Listing(SPOT, price=80)], firm, setting=today)
+    assert (lots(result), result.trades().outlay[0]) == ({"eua spot": 26}, pytest.approx(26e3 * 80))
+    assert result.summary()["cost"].tolist() == pytest.approx([26e3 * 80, 26e3 * 80, 0], abs=0.01)
+    assert result.notes[0].startswith("Today is the deadline for 2026")
+    with pytest.raises(cs.InputError, match="16,000 t are missing"):
+        hedged([cs.Listing(FUTURE)], firm, setting=today)
+
+
+def test_it_asks_for_emissions_that_may_have_been_left_out():
+    notes = hedged([FAIR_FUTURE], SteadyFirm(1e5), setting={"start": "2027-03-15"}).notes
+    assert [re.search(r"Nothing is counted for (\d+)", note)[1] for note in notes] == [
+        "2026",
+        "2027",
+    ]
+
+
+@pytest.mark.parametrize("delivery", ["2027-12-20", "2028-12-18"])
+def test_an_option_is_followed_into_a_future_that_outlives_it(delivery):
+    call = cs.Call(70, "2027-06-16", future_expiry=delivery)
+    firm = SteadyFirm(60_000)
+    result = hedged([cs.Listing(call, held=60_000)], firm)
+    field = {"s": Settling({"2027-01-04": {call: 60_000}})}
+    timeline = tournament(MARKET, firm, field).timeline
+    entrant = prepare_entrant("firm", firm, field, MARKET, timeline, 0, 0.5, 0.05)
+    block = run_block(MARKET, timeline, [entrant], 2000, Streams(0, purpose="measuring"))
+    booked = -block.figures["firm", "s"]["result"] - 60_000 * result.quotes().model_price[0]
+    assert result.outcomes()["cost"][:2000].to_numpy() == pytest.approx(booked, abs=0.01)
+
+
+def test_a_reverting_model_takes_its_level_from_the_futures_and_a_misfit_is_told():
+    market = cs.Market({"eua": cs.MeanReverting(70, 60, 1.0, 0.4)})
+    quotes = [cs.Listing(SPOT, price=74.6), cs.Listing(DECEMBER, price=76)]
+    met = hedged(quotes, market=market)
+    assert met.quotes().model_price.tolist() == pytest.approx([74.6, 76])
+    missed = hedged([*quotes, cs.Listing(FUTURE, price=82)], market=market)
+    assert [any("cannot meet" in n for n in each.notes) for each in (met, missed)] == [False, True]
 
 
 def test_the_model_meets_the_quotes_so_that_no_gap_is_bet_on():

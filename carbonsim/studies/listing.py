@@ -9,6 +9,7 @@ from carbonsim._checks import check_number
 from carbonsim.errors import InputError
 from carbonsim.instruments.base import Instrument, has_expired, mid_price
 from carbonsim.instruments.linear import Spot
+from carbonsim.instruments.options import Option
 from carbonsim.markets.quotes import Quotes
 from carbonsim.strategies.cover.gains import Deal
 from carbonsim.strategies.cover.record import dealing_cost
@@ -32,9 +33,10 @@ class Listing:
     def __post_init__(self) -> None:
         if not isinstance(self.instrument, Instrument):
             raise InputError(f"instrument must be one such as Future, not {self.instrument!r}")
+        least = 0 if isinstance(self.instrument, Spot | Option) else -math.inf
         for name in ("bid", "ask", "price"):
             if getattr(self, name) is not None:
-                check_number(name, getattr(self, name), at_least=0)
+                check_number(name, getattr(self, name), at_least=least)
         check_number("held", self.held, at_least=-math.inf if self.instrument.shortable else 0)
         if self.held and self.instrument == Spot():
             raise InputError("held allowances belong in the agent's opening_allowances")

@@ -160,14 +160,19 @@ class Gains:
             flows.add(0, record.weight(0) * (believed - self.deal(instrument).mid))
         if instrument.margined:
             days = [each for each in self._days if each <= end]
-            for first, last in pairwise(days):
-                worth, before = marks[last].worth[instrument][rows], worth
+            for first, after in pairwise(days):
+                worth, before = marks[after].worth[instrument][rows], worth
                 flows.spread(first, worth - before)
         else:
             flows.add(day, -worth)
             flows.add(end, marks[end].worth[instrument][rows])
+        last = record.last_days[instrument]
+        if later := record.exercised_into(instrument):
+            future, units = later
+            change = mid_price(future, marks[last].market) - mid_price(future, marks[end].market)
+            flows.add(last, record.weight(last) * (units * change)[rows])
         delivered, deadline = record.delivered[instrument][rows], record.deadlines[item.year]
-        flows.add(end, -delivered * self._value(end))
+        flows.add(last, -delivered * self._value(last))
         flows.add(deadline, delivered * self._value(deadline))
         return flows
 

@@ -7,7 +7,7 @@ from datetime import date
 from carbonsim.errors import InputError
 from carbonsim.instruments.base import Instrument, asset_of, expiry_of, has_expired, mid_price
 from carbonsim.instruments.linear import Future
-from carbonsim.instruments.options import Call, Put
+from carbonsim.instruments.options import Call, Option, Put
 from carbonsim.markets.timeline import Timeline
 from carbonsim.strategies.preparation import Preparation
 
@@ -25,9 +25,16 @@ class Item:
     """Whether it may be sold short although it is paid for up front."""
 
 
+def later_future(instrument: Instrument) -> Future | None:
+    """What an option is exercised into, if that outlives it."""
+    if isinstance(instrument, Option) and instrument.underlying.expiry > instrument.expiry:
+        return instrument.underlying
+    return None
+
+
 def year_covered(instrument: Instrument, timeline: Timeline, years: Sequence[int]) -> int:
-    """The first of `years` for which it expires in time, or else the last."""
-    expiry = expiry_of(instrument) or date.max
+    """The first of `years` for which it delivers in time, or else the last."""
+    expiry = expiry_of(later_future(instrument) or instrument) or date.max
     in_time = (year for year in years if expiry <= timeline.dates[timeline.settlement_day(year)])
     return next(in_time, years[-1])
 

@@ -227,9 +227,9 @@ class CoverProblem:
         this, following = gains.years[year], gains.years.get(year + 1)
         paced = float(this.paced.mean())
         paces = (0.0, 0.0) if paced <= 0 else (0.0, 1.0) if pace is None else (pace, pace)
-        self._counts(
-            self._choose(label("pace", year), this.pace, *paces), year, 0, paced, this.paced
-        )
+        name = self._choose(label("pace", year), this.pace, *paces)
+        # A pace that the next review may drop is no cover to sell against.
+        self._counts(name, year, paced if pace else 0.0, paced, this.paced)
 
         bankable = borrowable = 0.0
         if following and timeline.rules.banking_in(year):

@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from carbonsim._arrays import Array, PerPath, per_path
-from carbonsim.instruments.base import Instrument, asset_of, expiry_of, mid_price
-from carbonsim.instruments.linear import Spot
+from carbonsim.instruments.base import Instrument, asset_of, expiry_of, has_expired, mid_price
+from carbonsim.instruments.linear import Future, Spot
 from carbonsim.markets.quotes import Quotes
 from carbonsim.optimise.holding import Holding, expected_spot
-from carbonsim.strategies.cover.menu import Item
+from carbonsim.strategies.cover.menu import Item, later_future
 from carbonsim.strategies.preparation import Preparation, ScenarioDay
 
 # Days over which a firm's recent running fades. It stands in for whatever state the firm has.
@@ -48,10 +48,18 @@ class Record:
         self.preparation, self.menu, self.scenarios = preparation, menu, scenarios
         self.terms, self.timeline = terms, timeline = preparation.terms, preparation.timeline
         self.deadlines = {year: timeline.settlement_day(year) for year in terms.years}
-        self.ends = {item.instrument: self._end_of(item) for item in menu}
+        self.ends = {item.instrument: self._end_of(item.instrument, item.year) for item in menu}
+        self.last_days = {
+            item.instrument: self._end_of(
+                later_future(item.instrument) or item.instrument, item.year
+            )
+            for item in menu
+        }
+        """When the future that an option turns into ends; for all else, as `ends`."""
         self.reviews = sorted({0, *reviews})
         year_ends = {timeline.operating_days_in(year).stop - 1 for year in timeline.years}
         days = {*self.reviews, *self.deadlines.values(), *self.ends.values(), *year_ends}
+        days |= set(self.last_days.values())
         self.days = sorted(days)
         self.holdings = {
             item.instrument: Holding(
@@ -72,9 +80,14 @@ class Record:
             for each, holding in self.holdings.items()
         }
         self.delivered = {
-            each: per_path(holding.delivered(terms.allowance), scenarios)
-            for each, holding in self.holdings.items()
+            each: per_path(self._delivered(each), scenarios) for each in self.holdings
         }
+
+    def exercised_into(self, instrument: Instrument) -> tuple[Future, Array] | None:
+        """An option's later future, and the units of it in each scenario."""
+        if (future := later_future(instrument)) is None:
+            return None
+        return future, per_path(self.holdings[instrument].delivered(future), self.scenarios)
 
     def weight(self, day: int) -> float:
         """A euro on `day`, left on deposit until the end and discounted from there."""
@@ -109,8 +122,15 @@ class Record:
     def on_offer(self, day: int) -> list[Item]:
         return [item for item in self.menu if item.first_day <= day < self.ends[item.instrument]]
 
-    def _end_of(self, item: Item) -> int:
-        expiry, deadline = expiry_of(item.instrument), self.deadlines[item.year]
+    def _delivered(self, instrument: Instrument) -> PerPath:
+        allowance, last = self.terms.allowance, self.marks[self.last_days[instrument]].market
+        tonnes = self.holdings[instrument].delivered(allowance)
+        if (later := self.exercised_into(instrument)) and has_expired(later[0], last.date):
+            return tonnes + later[1] * later[0].delivery(last).get(allowance, 0.0)
+        return tonnes
+
+    def _end_of(self, instrument: Instrument, year: int) -> int:
+        expiry, deadline = expiry_of(instrument), self.deadlines[year]
         return deadline if expiry is None else min(self.timeline.day_of(expiry), deadline)
 
     def _add(self, today: ScenarioDay) -> None:

@@ -40,6 +40,11 @@ def cover_problem(
     scenario_books.move_to(0)
     own = scenario_books.of(slice(None))
     held = {**own.positions, **{each.instrument: each.held for each in others}}
+    if (missing := -held[terms.allowance]) > 0 and len(others) == len(listings):
+        raise InputError(
+            f"today is a surrender deadline and {missing:,.0f} t are missing: listings must "
+            "include the spot"
+        )
     deals = {each.instrument: each.deal(preparation.opening) for each in listings}
     return CoverProblem(
         Gains(record, 0, own.emitted, deals=deals, as_drawn=as_drawn),
@@ -54,12 +59,14 @@ class Chooser:
     def __init__(self, cover: CoverProblem, settings: Settings, alpha: float) -> None:
         self.cover, self._settings, self._alpha = cover, settings, alpha
         self.held = {name: cover.held(each) for each, name in cover.names.items()}
-        self.held[cover.names[cover.allowance]] = max(cover.held(cover.allowance), 0.0)
+        """Net of tonight's surrender, if any: allowances are negative if it lacks some."""
 
     def idle(self, risk_aversion: float) -> Amounts:
         """No trade today, whatever the user's limits say. What to bank or borrow is chosen."""
         solver = CuttingPlanes(self.cover.problem(), self._alpha)
-        return solver.solve(risk_aversion, fixed=self.held).amounts
+        spot = self.cover.names[self.cover.allowance]
+        fixed = self.held | {spot: max(self.held[spot], 0.0)}
+        return solver.solve(risk_aversion, fixed=fixed).amounts
 
     def best(self, risk_aversion: float) -> Amounts:
         return best_cover(self.cover, self._solver, risk_aversion, self._alpha)[0]
@@ -67,10 +74,12 @@ class Chooser:
     def best_in_lots(self, risk_aversion: float) -> Amounts:
         amounts, untraded = best_cover(self.cover, self._solver, risk_aversion, self._alpha)
         lot = self._settings.lot
-        # A least cover can call for the lot that holds the last tonnes needed.
-        for each in (self, Chooser(self.cover.with_slack(lot), self._settings, self._alpha)):
-            if positions := nearest_in_lots(each._problem, amounts, self.held, untraded, lot):
-                return each._solver.solve(risk_aversion, fixed=positions).amounts
+        # The nearest lot may lie a little beyond the need, and a least cover can call for the next.
+        for slack in (lot / 2, lot):
+            looser = Chooser(self.cover.with_slack(slack), self._settings, self._alpha)
+            if found := nearest_in_lots(looser._problem, amounts, self.held, untraded, lot):
+                fits = nearest_in_lots(self._problem, found, self.held, untraded, lot) == found
+                return (self if fits else looser)._solver.solve(risk_aversion, fixed=found).amounts
         raise SolveError(
             f"the limits can be met, but not in whole lots of {lot:,g}: loosen budget, least_cover "
             "or most_cover, or lower lot"

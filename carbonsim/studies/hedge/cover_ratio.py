@@ -33,7 +33,8 @@ def cover_through(cover: CoverProblem) -> dict[int, Through]:
     for year, own in gains.years.items():
         tonnes = cover.books.emitted[year] + float(own.emissions.mean())
         emissions, given = emissions + tonnes, given + tonnes - float(own.need.mean())
-        weights = weights | {k: v for k, v in cover.high[year].items() if k in cover.names.values()}
+        counted = (*cover.names.values(), label("pace", year))
+        weights = weights | {k: v for k, v in cover.high[year].items() if k in counted}
         last = year + 1 not in gains.years or not gains.record.timeline.rules.banking_in(year)
         sums[year] = Through(emissions, given, weights, last)
         if last:

@@ -16,12 +16,10 @@ _FRONTIER = (
     "the tail), before rounding to lots."
 )
 _COVER = (
-    "Allocation, offsets, allowances, futures and calls count as cover. Banked is what is kept "
-    "past that year's deadline, or if negative borrowed; each plan has the amounts that suit it."
+    "Allocation, offsets, allowances, futures, calls and daily purchases count as cover. Banked is "
+    "kept past that year's deadline, or if negative borrowed; each plan has what suits it."
 )
-_QUOTES = (
-    "The price model was moved to the quotes of spot and futures, but not to those of options."
-)
+_QUOTES = "The price model was moved towards the quotes of spot and futures, but not of options."
 
 
 def document_of(advice: Advice) -> Document:
@@ -55,7 +53,7 @@ def _instruction(advice: Advice) -> str:
         for row in advice.trades.itertuples()
     ]
     if not orders:
-        return "Make no trade today: none in whole lots improves on what the firm holds."
+        return "Make no trade today: the best choice within the limits rounds to no whole lot."
     text, cash = listed(orders), "takes" if advice.outlay >= 0 else "frees"
     return (
         f"{text[0].upper()}{text[1:]}. That {cash} {abs(advice.outlay):,.0f} EUR today, margin "

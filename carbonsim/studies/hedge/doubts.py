@@ -1,12 +1,16 @@
 """What the trades rest on, other than the wish to hedge."""
 
 from collections.abc import Iterator, Sequence
+from datetime import date
 
 from carbonsim.instruments.base import mid_price
+from carbonsim.instruments.linear import Future, Spot
 from carbonsim.markets.market import Market
+from carbonsim.markets.timeline import Timeline
 from carbonsim.report.cells import listed
 from carbonsim.risk.measures import mean_cvar
 from carbonsim.strategies.cover.problem import Amounts
+from carbonsim.strategies.terms import Terms
 from carbonsim.studies.hedge.choice import Chooser
 from carbonsim.studies.hedge.cover_ratio import cover_through
 from carbonsim.studies.listing import Listing
@@ -15,6 +19,7 @@ from carbonsim.studies.listing import Listing
 _MATERIAL_CHANGE = 0.02
 # Of the underlying price: about half a point of volatility on an option of one year.
 _MATERIAL_EDGE = 0.002
+_MATERIAL_MISFIT = 0.001
 
 
 def drift_doubts(
@@ -55,14 +60,21 @@ def price_doubts(listings: Sequence[Listing], chooser: Chooser, amounts: Amounts
     opening, trades = chooser.cover.gains.record.preparation.opening, chooser.trades(amounts)
     spot, modelled = float(mid_price(chooser.cover.allowance, opening)[0]), []
     for listing in listings:
-        if not (units := trades.get(listing.instrument)):
-            continue
+        units = trades.get(listing.instrument, 0.0)
         if not (deal := listing.quoted):
-            modelled.append(str(listing.instrument))
+            modelled += [str(listing.instrument)] * bool(units)
             continue
         side, own = (1 if units > 0 else -1), float(mid_price(listing.instrument, opening)[0])
         paid = deal.mid + side * deal.cost
-        if side * (own - paid) > _MATERIAL_EDGE * spot:
+        if isinstance(listing.instrument, Spot | Future):
+            if abs(own - deal.mid) > deal.cost + _MATERIAL_MISFIT * abs(deal.mid):
+                yield (
+                    f"The price model cannot meet the quote of {listing.instrument}: it has "
+                    f"{own:.2f} for {deal.mid:.2f}. Waiting is priced by the model and trading at "
+                    "the quote, so that gap distorts the costs and the trades. Change the model, "
+                    "or list fewer contracts."
+                )
+        elif units and side * (own - paid) > _MATERIAL_EDGE * spot:
             yield (
                 f"{listing.instrument} is {'bought' if side > 0 else 'sold'} at {paid:.2f}, where "
                 f"the price model makes it worth {own:.2f}. That gap adds "
@@ -73,4 +85,22 @@ def price_doubts(listings: Sequence[Listing], chooser: Chooser, amounts: Amounts
         yield (
             f"The price of {listed(modelled)} is the model's, not a quote. Give bid and ask under "
             "[[hedge.listings]] before trading."
+        )
+
+
+def opening_doubts(terms: Terms, timeline: Timeline) -> Iterator[str]:
+    """Emissions that the user forgot would make allowances look spare."""
+    today, year = timeline.dates[0], timeline.years[0]
+    late = today > timeline.calendar.on_or_after(date(year, 1, 1))
+    last_open = year - 1 in timeline.surrender_days and (late or terms.opening_allowances > 0)
+    for each, has_emitted in ((year - 1, last_open), (year, late)):
+        if has_emitted and each not in terms.opening_emissions:
+            yield (
+                f"Nothing is counted for {each} before today, although its deadline is still to "
+                "come. Give those tonnes, or 0, in opening_emissions."
+            )
+    if timeline.surrender_days.get(year - 1) == 0 and terms.opening_emissions.get(year - 1):
+        yield (
+            f"Today is the deadline for {year - 1}. Both plans buy what it lacks, the trades "
+            "include that, and the allowances held are shown net of the surrender."
         )

@@ -36,6 +36,7 @@ def _controlled_mean(values: Array, surprises: Array) -> Estimate:
     luck = float(sample_luck(values[:, None], surprises)[0])
     if not luck:
         return estimate_mean(values)
-    centred = surprises - surprises.mean(axis=0)
+    spreads = surprises.std(axis=0)
+    centred = (surprises - surprises.mean(axis=0))[:, spreads > 0] / spreads[spreads > 0]
     slopes = np.linalg.lstsq(centred, values - values.mean(), rcond=1e-8)[0]
     return Estimate(float(values.mean()) - luck, values - centred @ slopes)

@@ -24,7 +24,7 @@ from carbonsim.studies.hedge import tables
 from carbonsim.studies.hedge.anchor import anchored
 from carbonsim.studies.hedge.arbitrage import arbitrages
 from carbonsim.studies.hedge.choice import Chooser, cover_problem
-from carbonsim.studies.hedge.doubts import drift_doubts, price_doubts
+from carbonsim.studies.hedge.doubts import drift_doubts, opening_doubts, price_doubts
 from carbonsim.studies.hedge.measure import cost_of
 from carbonsim.studies.hedge.results import HedgeResults
 from carbonsim.studies.hedge.settings import Settings
@@ -155,6 +155,7 @@ class _Study:
             yield from drift_doubts(
                 self._market, chooser, neutral, best, self._aversion, self._alpha
             )
+        yield from opening_doubts(self._planner.terms, self._tournament.timeline)
         yield from price_doubts(self._listings, chooser, best)
 
     def _caveats(self) -> Iterator[str]:
