@@ -63,11 +63,19 @@ def reverting_deviation(volatility: float, reversion: float, years: float) -> fl
     return volatility * math.sqrt((1 - math.exp(-2 * reversion * years)) / (2 * reversion))
 
 
+def mixing_weights(correlations: dict) -> tuple[float, ...]:
+    """The rows of gas and power in the Cholesky factor of (EUA, gas, power)."""
+    gas_eua, power_eua = correlations["eua"]["gas"], correlations["eua"]["power"]
+    gas_own = math.sqrt(1 - gas_eua**2)
+    power_gas = (correlations["gas"]["power"] - gas_eua * power_eua) / gas_own
+    return gas_eua, gas_own, power_eua, power_gas, math.sqrt(1 - power_eua**2 - power_gas**2)
+
+
 class Prices:
     def __init__(self, market: cs.Market) -> None:
         self.rate = market.rate
         self.assets = market.assets
-        self.correlation = market.correlations["eua"]["gas"]
+        self.mixing = mixing_weights(market.correlations)
         self.eua, self.gas, self.spread = (
             self.assets[name].process.price for name in ("eua", "gas", "power")
         )
@@ -75,7 +83,9 @@ class Prices:
         self.power = self.power_price()
 
     def step(self, dt: float, eua: float, gas: float, power: float, carry: float) -> None:
-        gas = self.correlation * eua + math.sqrt(1 - self.correlation**2) * gas
+        gas_eua, gas_own, power_eua, power_gas, power_own = self.mixing
+        power = power_eua * eua + power_gas * gas + power_own * power
+        gas = gas_eua * eua + gas_own * gas
         deviation = self.assets["eua"].process.volatility * math.sqrt(dt)
         self.eua *= math.exp(self.growth(dt) + deviation * eua - deviation**2 / 2)
         deviation = self.assets["gas"].process.volatility * math.sqrt(dt)
