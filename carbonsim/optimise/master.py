@@ -6,7 +6,7 @@ from carbonsim._arrays import Array
 from carbonsim.errors import SolveError
 
 _PRECISIONS = (1e-10, 1e-9, 1e-7)
-_MOST_CUTS = 250
+_MOST_CUTS = 100
 
 
 class Master:
@@ -27,7 +27,7 @@ class Master:
         highs.addVars(size, np.zeros(size), np.zeros(size))
         for row, least, most in zip(rows, at_least, at_most, strict=True):
             self._add(row, least, most)
-        self._fixed_rows, self._most_cuts = len(rows), _MOST_CUTS
+        self._fixed_rows, self._most_cuts = len(rows), max(_MOST_CUTS, 3 * size)
 
     def set_bounds(self, lower: Array, upper: Array) -> None:
         self._highs.changeColsBounds(len(lower), self._columns, lower, upper)
@@ -67,7 +67,7 @@ class Master:
         if highs.getNumRow() - self._fixed_rows < self._most_cuts:
             return
         idle = np.flatnonzero(np.array(highs.getSolution().row_dual) == 0)
-        idle = idle[(idle >= self._fixed_rows) & (idle < highs.getNumRow() - _MOST_CUTS // 2)]
+        idle = idle[(idle >= self._fixed_rows) & (idle < highs.getNumRow() - self._most_cuts // 2)]
         highs.deleteRows(idle.size, idle.astype(np.int32))
         self._most_cuts += 2  # So that forgetting cannot go on for ever.
 

@@ -105,7 +105,7 @@ class Problem:
             if np.ptp(values) > 0:
                 varying[column], self._spreads[column] = values, values.std()
         self.risky = np.array(list(varying), dtype=int)
-        self.deviations = np.empty((len(self.base), len(varying)))
+        self.deviations = np.empty((len(self.base), len(varying)), order="F")
         """By scenario and risky choice."""
         for position, (column, values) in enumerate(varying.items()):
             self.deviations[:, position] = values - self.mean_gains[column]
