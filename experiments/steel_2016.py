@@ -158,7 +158,7 @@ def agreement(ours, theirs):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--out", type=Path, default=Path("steel_2016"))
+    parser.add_argument("--out", type=Path, default=Path("results/steel_2016"))
     parser.add_argument("--published", type=Path, help="the authors' results.xlsx, to compare with")
     parser.add_argument("--quick", action="store_true", help="few scenarios, for a rough look")
     arguments = parser.parse_args()
