@@ -1,8 +1,8 @@
 """How a tournament scales with workers and with paths.
 
-It runs the bundled steel agent with three strategies. Each run has a fresh process, and its time is
-that of `run()`: starting the workers and preparing the strategies count. Memory is the peak, over
-all its processes together, of what is resident.
+It runs the bundled steel agent, by default with three strategies. Each run has a fresh process, and
+its time is that of `run()`: starting the workers and preparing the strategies count. Memory is the
+peak, over all its processes together, of what is resident.
 """
 
 import argparse
@@ -20,14 +20,14 @@ import psutil
 STRATEGIES = ("at_deadline", "delta_hedger", "mean_cvar")
 
 
-def play(paths: int, workers: int, folder: str | None) -> dict:
+def play(strategies: list[str], paths: int, workers: int, folder: str | None) -> dict:
     import carbonsim as cs
 
     [(_, bundled)] = cs.Experiment.load("tournament").cases()
     tournament = replace(
         bundled,
         agents={"steel": bundled.agents["steel"]},
-        strategies={name: bundled.strategies[name] for name in STRATEGIES},
+        strategies={name: bundled.strategies[name] for name in strategies},
         paths=paths,
     )
     began, cpu = time.perf_counter(), sum(psutil.Process().cpu_times()[:4])
@@ -47,8 +47,8 @@ def play(paths: int, workers: int, folder: str | None) -> dict:
     }
 
 
-def measure(paths: int, workers: int, folder: str | None = None) -> dict:
-    command = [sys.executable, __file__, "--play", json.dumps([paths, workers, folder])]
+def measure(strategies: list[str], paths: int, workers: int, folder: str | None = None) -> dict:
+    command = [sys.executable, __file__, "--play", json.dumps([strategies, paths, workers, folder])]
     run, peak = psutil.Popen(command, stdout=subprocess.PIPE), 0
     family, counted = [run], 0.0
     while run.poll() is None:
@@ -68,8 +68,9 @@ def measure(paths: int, workers: int, folder: str | None = None) -> dict:
     return found
 
 
-def scaling(paths: int) -> dict:
-    tenth, alone, pair = measure(paths // 10, 1), measure(paths, 1), measure(paths, 2)
+def scaling(strategies: list[str], paths: int) -> dict:
+    sizes = [(paths // 10, 1), (paths, 1), (paths, 2)]
+    tenth, alone, pair = (measure(strategies, *size) for size in sizes)
     if alone["checksum"] != pair["checksum"]:
         raise SystemExit("One and two workers disagree, so their times cannot be compared.")
     return {
@@ -83,16 +84,17 @@ def scaling(paths: int) -> dict:
     }
 
 
-def million() -> dict:
+def million(strategies: list[str]) -> dict:
     with tempfile.TemporaryDirectory() as folder:
-        found = measure(1_000_000, 2, folder)
+        found = measure(strategies, 1_000_000, 2, folder)
         saved = sum(file.stat().st_size for file in Path(folder, "run").rglob("*.parquet"))
     return found | {"saved_mb": saved / 1e6, "ratio": found["peak_mb"] / 2000}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--paths", type=int, default=150_000, help="for about 20 s on one worker")
+    parser.add_argument("--paths", type=int, default=20_000, help="for about 20 s on one worker")
+    parser.add_argument("--strategies", nargs="+", default=STRATEGIES, help="of the bundled five")
     parser.add_argument(
         "--million",
         action="store_true",
@@ -102,8 +104,10 @@ def main() -> None:
     options = parser.parse_args()
     if options.play:
         print(json.dumps(play(*json.loads(options.play))))
+    elif options.million:
+        print(json.dumps(million(options.strategies)))
     else:
-        print(json.dumps(million() if options.million else scaling(options.paths)))
+        print(json.dumps(scaling(options.strategies, options.paths)))
 
 
 if __name__ == "__main__":
