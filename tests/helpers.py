@@ -1,5 +1,6 @@
 """Small firms, markets and strategies, written as a user would write them."""
 
+import json
 import subprocess
 import sys
 from datetime import date
@@ -152,3 +153,8 @@ def run_python(*arguments, check=True):
     done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=False)
     assert not check or done.returncode == 0, done.stderr
     return done
+
+
+def benchmark_figures(name, *options):
+    """The line of JSON that each benchmark ends with."""
+    return json.loads(run_python(f"benchmarks/{name}.py", *options).stdout.splitlines()[-1])

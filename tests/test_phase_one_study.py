@@ -1,11 +1,10 @@
 """The Phase I experiment, and the benchmark of the table."""
 
 import importlib
-import json
 
 import pandas as pd
 import pytest
-from helpers import ROOT, run_python
+from helpers import ROOT, benchmark_figures, run_python
 
 import carbonsim as cs
 from carbonsim.pricing import EUA0Pricer
@@ -64,7 +63,6 @@ def test_real_prices_imply_a_chance_that_fades_through_2007(study, real_data):
 
 
 def test_the_benchmark_checks_its_accuracy():
-    lines = run_python("benchmarks/eua0.py", "--paths", 200).stdout.splitlines()
-    figures = json.loads(lines[-1])
+    figures = benchmark_figures("eua0", "--paths", 200)
     assert figures["largest_error"] < 1e-4
     assert "ratio" in figures

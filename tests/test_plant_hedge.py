@@ -1,13 +1,12 @@
 """Hedging the plant, its experiment and its benchmark."""
 
-import json
 from dataclasses import replace
 from datetime import date
 
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import assert_mean, energy_market, play, run_python, tournament
+from helpers import assert_mean, benchmark_figures, energy_market, play, run_python, tournament
 from numpy.testing import assert_allclose
 
 import carbonsim as cs
@@ -161,6 +160,6 @@ def test_the_experiment(tmp_path):
 
 def test_the_benchmark():
     sizes = ["--cases", 2000, "--quantlib-cases", 300, "--paths", 50, "--repeats", 1]
-    figures = json.loads(run_python("benchmarks/spread.py", *sizes).stdout.splitlines()[-1])
+    figures = benchmark_figures("spread", *sizes)
     assert figures["ratio"] > 0
     assert figures["delta_error_of_capacity"] < 0.005

@@ -1,13 +1,12 @@
 """The one-period model of production and cover, and the study that reproduces its paper."""
 
-import json
 import re
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import run_python
+from helpers import benchmark_figures, run_python
 from steel_2016 import ALLOCATION, COLUMNS, NEEDS, paper_study, portfolios
 
 import carbonsim as cs
@@ -119,5 +118,5 @@ def test_88_per_cent_of_the_authors_portfolios_are_reproduced(real_data, tmp_pat
 
 
 def test_the_benchmark_runs_and_its_two_methods_agree():
-    done = run_python("benchmarks/frontier.py", "--scenarios", 300, "--memory", 300)
-    assert json.loads(done.stdout.splitlines()[-1])["largest_relative_gap"] < 1e-6
+    figures = benchmark_figures("frontier", "--scenarios", 300, "--memory", 300)
+    assert figures["largest_relative_gap"] < 1e-6

@@ -1,10 +1,9 @@
-import json
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import run_python
+from helpers import benchmark_figures, run_python
 
 import carbonsim as cs
 from carbonsim.optimise import SDDP, MultistageProblem, PriceLattice, YearlyPrices, solve_tree
@@ -169,7 +168,7 @@ def test_mistakes_are_refused():
 
 def test_the_benchmark_runs():
     sizes = ("--years", 2, "--firm-shocks", 4, "--long-years", 2)
-    figures = json.loads(run_python("benchmarks/sddp.py", *sizes).stdout.splitlines()[-1])
+    figures = benchmark_figures("sddp", *sizes)
     assert figures["ratio"] >= 0
     assert figures["long_settled"]
 
